@@ -1,0 +1,1 @@
+"""Frames on the wire, transports, device adapters, files, recordings and the virtual walker."""

@@ -1,0 +1,73 @@
+"""Compiles hot loops with numba, and keeps the result between runs.
+
+Numba's own cache notices a change in a function's file only, so a caller would keep the old code of a function
+that it inlined from another file. Here each module's cache folder is named after its source and that of the
+kernels it imports. The folder is the user's, so a read-only install is cached too.
+"""
+
+import hashlib
+import logging
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, overload
+
+import numba
+import platformdirs
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Everything but the assumption that there is no NaN or infinity: NaN marks a hidden marker.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_fingerprints: dict[str, str] = {}
+
+
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(**options: Any) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """`numba.njit`, cached and without the GIL. Options are numba's."""
+    if function is None:
+        return lambda late: kernel(late, **options)
+    root = os.environ.get("GAITSTREAM_CACHE") or platformdirs.user_cache_dir("gaitstream", appauthor=False)
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(Path(root, _fingerprint(sys.modules[function.__module__])))
+    try:
+        defaults = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+        return numba.njit(**(defaults | options))(function)
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def _fingerprint(module: ModuleType) -> str:
+    if module.__name__ not in _fingerprints:
+        sources = {
+            value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+            for value in vars(module).values()
+        }
+        imported = sorted(_fingerprints[name] for name in sources if name in _fingerprints)
+        digest = hashlib.sha256(Path(str(module.__file__)).read_bytes() + "".join(imported).encode())
+        _fingerprints[module.__name__] = digest.hexdigest()[:16]
+    return _fingerprints[module.__name__]
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("gaitstream").warning("Compiling for this computer. This takes up to a minute, and only once.")
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        if started.data["dispatcher"].py_func.__module__ in _fingerprints:
+            _announce()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

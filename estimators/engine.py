@@ -1,0 +1,25 @@
+"""What the tracker asks of an estimator for one kind of sensor."""
+
+from typing import Any, Protocol
+
+from estimators.outputs import Output
+
+
+class Engine(Protocol):
+    """Calibrates from frames, then turns them into states."""
+
+    @property
+    def ready(self) -> bool:
+        """Whether calibration is done, so that `feed` is quick."""
+
+    def feed(self, frame: Any) -> list[Output]:
+        """Take one frame. The frame that completes calibration also gives the states of those that were held."""
+
+    def finish(self) -> list[Output]:
+        """The stream is over: give what is still held, or raise `GaitstreamError` if it could not be calibrated."""
+
+    def status(self) -> dict[str, Any]:
+        """`phase`, `waiting_for` (words, or None), `sensors` (health by name) and `counts`, as plain data."""
+
+    def calibration(self) -> dict[str, Any] | None:
+        """Plain data from which a new engine carries on without calibrating."""

@@ -1,0 +1,165 @@
+"""What comes out of a tracker: states, gait events, cycles and notices. Angles are in radians."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Literal, TypeAlias
+
+from estimators.arrays import Array
+
+Side: TypeAlias = Literal["l", "r"]
+
+
+class MarkerUse(IntEnum):
+    """What the filter did with a marker in one frame."""
+
+    USED = 0
+    HIDDEN = 1
+    REJECTED = 2
+    RELABELLED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The names behind a state's arrays. One object serves all states until the next calibration.
+
+    `points` are places on the body, for drawing and for gait events. Where the model has them they include
+    `pelvis` (between the hips), and `hip`, `knee`, `ankle`, `heel` and `toe` with `_l` and `_r`. `bones` pairs their
+    indices. `joints[0]` is the root. Without markers the root stays at the origin and `has_position` is false.
+    """
+
+    channels: tuple[str, ...]
+    joints: tuple[str, ...]
+    joint_dof: tuple[int, ...]
+    points: tuple[str, ...]
+    bones: tuple[tuple[int, int], ...]
+    markers: tuple[str, ...] = ()
+    has_position: bool = True
+    slices: dict[str, slice] = field(init=False, repr=False)
+    size: int = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        channels, markers = len(self.channels), len(self.markers)
+        sizes = {
+            "angles": channels,
+            "sd": channels,
+            "root_position": 3,
+            "rotations": 4 * len(self.joints),
+            "velocity": self.dof,
+            "acceleration": self.dof,
+            "points": 3 * len(self.points),
+            "marker_xyz": 3 * markers,
+            "marker_error": markers,
+            "marker_use": markers,
+        }
+        slices, start = {}, 0
+        for name, size in sizes.items():
+            slices[name] = slice(start, start + size)
+            start += size
+        object.__setattr__(self, "slices", slices)
+        object.__setattr__(self, "size", start)
+
+    @property
+    def dof(self) -> int:
+        """The model's degrees of freedom."""
+        return sum(self.joint_dof)
+
+
+@dataclass(slots=True, eq=False)
+class State:
+    """The body at one time, in a Z-up world. All numbers lie in `values`; the properties are views of it."""
+
+    t: float
+    seq: int | None
+    layout: Layout
+    values: Array
+
+    @property
+    def angles(self) -> Array:
+        """Clinical angles, one for each of `layout.channels`."""
+        return self.values[self.layout.slices["angles"]]
+
+    @property
+    def sd(self) -> Array:
+        """The standard deviation of each angle."""
+        return self.values[self.layout.slices["sd"]]
+
+    @property
+    def root_position(self) -> Array:
+        """The root segment's origin, in metres."""
+        return self.values[self.layout.slices["root_position"]]
+
+    @property
+    def rotations(self) -> Array:
+        """(joints, 4) wxyz: each segment in its parent; the root in the world."""
+        return self.values[self.layout.slices["rotations"]].reshape(-1, 4)
+
+    @property
+    def velocity(self) -> Array:
+        """`joint_dof` numbers for each joint, in the moving segment's axes; a free root has translation first."""
+        return self.values[self.layout.slices["velocity"]]
+
+    @property
+    def acceleration(self) -> Array:
+        """The rate of change of `velocity`."""
+        return self.values[self.layout.slices["acceleration"]]
+
+    @property
+    def points(self) -> Array:
+        """(points, 3) metres, one for each of `layout.points`."""
+        return self.values[self.layout.slices["points"]].reshape(-1, 3)
+
+    @property
+    def marker_xyz(self) -> Array:
+        """(markers, 3) metres: where each marker was measured, or where the model puts it if it was hidden."""
+        return self.values[self.layout.slices["marker_xyz"]].reshape(-1, 3)
+
+    @property
+    def marker_error(self) -> Array:
+        """Metres from each measured marker to the model's; NaN where hidden."""
+        return self.values[self.layout.slices["marker_error"]]
+
+    @property
+    def marker_use(self) -> Array:
+        """A `MarkerUse` value for each marker."""
+        return self.values[self.layout.slices["marker_use"]]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A foot strike or a toe-off. `t` is when it happened, a little before it was noticed."""
+
+    t: float
+    side: Side
+    kind: Literal["strike", "off"]
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """One stride, from a foot strike to the next of the same foot.
+
+    `angles` is (101, channels): that side's joints and the channels that have no side. `measures` holds those of
+    `stride_time_s`, `cadence_spm`, `stance_percent`, `stride_length_m`, `speed_m_s` and `symmetry_percent` that
+    could be measured. A stride that is not fit for statistics says why in `left_out`.
+    """
+
+    side: Side
+    index: int
+    start: float
+    end: float
+    channels: tuple[str, ...]
+    angles: Array
+    measures: dict[str, float] = field(default_factory=dict)
+    left_out: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something that the user should hear of, in plain words. `code` is a short, stable name for its kind."""
+
+    t: float
+    level: Literal["info", "warning", "error"]
+    code: str
+    text: str
+
+
+Output: TypeAlias = State | Event | Cycle | Notice

@@ -1,0 +1,1 @@
+"""Files to angles and cycles, the statistics of cycles, and reports."""

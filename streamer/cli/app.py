@@ -1,0 +1,55 @@
+"""The command's entry point. Command modules import their heavy work only when they run."""
+
+import logging
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from estimators.errors import GaitstreamError
+
+# Each is the function or Typer group `command` in the module of that name.
+COMMANDS = (
+    *("demo", "serve", "replay", "device", "keys"),
+    *("track", "check", "info", "export", "cycles", "batch"),
+    *("tube", "compare", "power", "norms", "monitor", "elastic", "predict"),
+)
+
+
+def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
+    """The command line, with these commands."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def gaitstream() -> None:
+        """Live joint angles from markers and IMUs, and statistics that say whether a gait changed.
+
+        Example: gaitstream demo
+        """
+
+    for name in names:
+        if find_spec(f"streamer.cli.{name}") is None:
+            continue
+        command = import_module(f"streamer.cli.{name}").command
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run a command. A user's mistake ends in a message and exit status 2."""
+    args = sys.argv[1:] if args is None else args
+    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    logging.getLogger("gaitstream").setLevel(logging.INFO)
+    try:
+        build((args[0],) if args and args[0] in COMMANDS else COMMANDS)(args, prog_name="gaitstream")
+    except GaitstreamError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"Error: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(2)
