@@ -1,0 +1,240 @@
+"""A walk whose every angle, segment pose and event is known at any time.
+
+The joints follow the mean stride plus random deviations. The pelvis goes wherever the supporting foot, rolling over
+its footprint, puts it, so stride length and speed follow from the angles.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+
+from devices.walker import body, pattern
+from devices.walker.pattern import TOE_OFF, ramp
+from estimators.arrays import Array
+from estimators.errors import GaitstreamError
+from estimators.outputs import Event
+
+_JOINTS = ("hip", "knee", "ankle")
+_PLANES = ("flexion", "adduction", "rotation")
+CHANNELS = (
+    *("pelvis_tilt", "pelvis_obliquity", "pelvis_rotation"),
+    *(f"{joint}_{side}_{plane}" for side in body.SIDES for joint in _JOINTS for plane in _PLANES),
+)
+
+_LAG = {"r": 0.0, "l": 0.5}  # each leg's phase behind the right one's
+_DOUBLE_SUPPORT = TOE_OFF - 0.5
+_SPARE_STRIDES = 8  # planned beyond both ends, so that no spline is used near its edge
+
+
+@dataclass(frozen=True)
+class GaitChange:
+    """From `at` seconds on, a bump of `amount` radians in one leg channel; `centre` and `width` (an SD) in cycles.
+
+    The default is a stiff right knee in swing.
+    """
+
+    at: float
+    channel: str = "knee_r_flexion"
+    amount: float = math.radians(-8.0)
+    centre: float = 0.72
+    width: float = 0.07
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A turn to the left by `angle` radians, which starts `at` seconds and takes `seconds`."""
+
+    at: float
+    angle: float = math.pi
+    seconds: float = 3.0
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The body at times `t`: `angles` is (n, channels) radians; by segment, (n, 3, 3) rotations and (n, 3) origins.
+
+    The pelvis angles are against the direction of travel: tilted forward, left side up, turned to the left.
+    """
+
+    t: Array
+    angles: Array
+    rotations: dict[str, Array]
+    origins: dict[str, Array]
+    channels: tuple[str, ...] = CHANNELS
+
+    def angle(self, channel: str) -> Array:
+        """One channel, in radians."""
+        return self.angles[:, self.channels.index(channel)]
+
+    def point(self, segment: str, place: Array) -> Array:
+        """(n, 3): where a place on a segment is in the world."""
+        return self.origins[segment] + self.rotations[segment] @ place
+
+
+class Walk:
+    """`seconds` of walking at about 1.2 m/s. Standing, every angle is zero.
+
+    The walker stands for the first `stand_s` seconds and has stopped again by `stop_at`.
+    `heading` is radians to the left of X. `variation` scales the differences between strides, and `correlation` is
+    their lag-1 correlation. They make a foot land up to two or three centimetres off the ground's level.
+    """
+
+    def __init__(
+        self,
+        seconds: float = 30.0,
+        *,
+        seed: int = 0,
+        stand_s: float = 0.0,
+        stop_at: float | None = None,
+        treadmill: bool = True,
+        heading: float = 0.0,
+        turns: tuple[Turn, ...] = (),
+        stride_time_s: float = 1.1,
+        variation: float = 1.0,
+        correlation: float = 0.0,
+        change: GaitChange | None = None,
+    ) -> None:
+        if not (0 < seconds < math.inf and stride_time_s > 0 and abs(correlation) < 1):
+            raise GaitstreamError("A walk needs a positive length and stride time, and a correlation between -1 and 1.")
+        if change and change.channel not in CHANNELS[3:]:
+            raise GaitstreamError(f"The walker cannot change {change.channel}. Use one of {', '.join(CHANNELS[3:])}.")
+        self.seconds, self.seed, self.stand_s, self.stop_at = seconds, seed, stand_s, stop_at
+        self.treadmill, self.heading, self.turns, self.change = treadmill, heading, turns, change
+        self.stride_time_s = stride_time_s
+
+        # Strides are planned through the standing periods too, where their amplitude is zero.
+        before = _SPARE_STRIDES + math.ceil(stand_s / stride_time_s)
+        strides = before + math.ceil(1.05 * seconds / stride_time_s) + _SPARE_STRIDES
+        timing, trunk, *legs = np.random.default_rng(seed).spawn(4)
+        self._trunk_deviation = pattern.deviations(trunk, strides, variation * pattern.TRUNK_SD, correlation)
+        self._leg_deviation = {
+            side: pattern.deviations(rng, strides, variation * pattern.LEG_SD, correlation)
+            for side, rng in zip(body.SIDES, legs, strict=True)
+        }
+        durations = stride_time_s * np.exp(0.015 * variation * pattern.stride_noise(timing, (strides,), correlation))
+        time_of = CubicSpline(np.arange(strides), np.cumsum(durations))
+        # Step k begins at phase k / 2 with a strike, of the right foot if k is even; the other foot then lifts.
+        phases = np.arange(2 * strides)[:, None] / 2 + (0.0, _DOUBLE_SUPPORT)
+        self._step_times = time_of(phases) - time_of(before + TOE_OFF) + stand_s
+        self._phase = CubicSpline(self._step_times.ravel(), phases.ravel())
+        self._footprints, self._belt = self._lay_footprints()
+
+    def truth(self, t: Array) -> Truth:
+        """The body at these times, which lie between 0 and `seconds`."""
+        t = np.atleast_1d(np.asarray(t, dtype=float))
+        pose = self._pose(t)
+        steps = 2 * self._phase(t)
+        step = np.floor(steps).astype(int)
+        leading, trailing = self._supports(pose, step)
+        weight = ramp((steps - step) / 2, 0.0, _DOUBLE_SUPPORT)[:, None]
+        pelvis = weight * (self._footprints[step] - leading) + (1 - weight) * (self._footprints[step - 1] - trailing)
+        if self.treadmill:
+            pelvis -= self._belt(t)
+        return Truth(t, pose.angles, pose.rotations, {name: at + pelvis for name, at in pose.origins.items()})
+
+    def events(self) -> list[Event]:
+        """Every foot strike and toe-off, in time order, from the first strike to the last."""
+        times = self._step_times
+        real = (times >= 0) & (times <= self.seconds) & (self._amplitude(times) > 0.25)
+        return [
+            Event(float(times[step, lifts]), "l" if (step + lifts) % 2 else "r", "off" if lifts else "strike")
+            for step, lifts in np.argwhere(real)
+        ]
+
+    def belt_travel(self, t: Array) -> Array:
+        """(n, 3) metres that a treadmill's belt has moved back. It follows the walker's pace."""
+        return self._belt(t)
+
+    def _amplitude(self, t: Array) -> Array:
+        """The stride's size. It changes over two steps, and only on one foot, so that neither foot slides."""
+
+        def rise(first_off: float) -> Array:
+            phase = self._phase(t) - first_off
+            return 0.5 * (ramp(phase, 0.0, 1 - TOE_OFF) + ramp(phase, 0.5, 1.5 - TOE_OFF))
+
+        amplitude = rise(self._phase(self.stand_s)) if self.stand_s > 0 else np.ones_like(t)
+        if self.stop_at is not None:
+            amplitude *= 1 - rise(np.floor(2 * self._phase(self.stop_at)) / 2 + _DOUBLE_SUPPORT - 1)
+        return amplitude
+
+    def _heading(self, t: Array) -> Array:
+        turned = (turn.angle * ramp(t, turn.at, turn.at + turn.seconds) for turn in self.turns)
+        return sum(turned, np.full_like(t, self.heading))
+
+    def _pose(self, t: Array) -> Truth:
+        """The body with its pelvis at the origin."""
+        phase, amplitude = self._phase(t), self._amplitude(t)[:, None]
+        trunk = amplitude * (pattern.trunk(phase) + self._trunk_deviation(phase))
+        pelvis = body.about_vertical(self._heading(t)) @ body.from_cardan(trunk[:, :3])
+        rotations = {"pelvis": pelvis, "torso": pelvis @ body.from_cardan(trunk[:, 3:])}
+        origins = {"pelvis": np.zeros((len(t), 3)), "torso": pelvis @ body.LOWER_BACK}
+        angles = [trunk[:, :3]]
+        for side in body.SIDES:
+            own_phase = phase - _LAG[side]
+            hip, knee, foot = self._leg_angles(side, own_phase, amplitude)
+            hip = hip + self._changed("hip", side, t, own_phase)
+            knee = knee + self._changed("knee", side, t, own_phase)
+            thigh = pelvis @ body.from_cardan(hip * body.clinical_signs("hip", side))
+            shank = thigh @ body.from_cardan(knee * body.clinical_signs("knee", side))
+            signs = body.clinical_signs("ankle", side)
+            on_ground = body.about_vertical(self._foot_heading(side, own_phase)) @ body.from_cardan(foot * signs)
+            ankle = signs * body.to_cardan(shank.mT @ on_ground) + self._changed("ankle", side, t, own_phase)
+            angles += [hip, knee, ankle]
+            rotations[f"thigh_{side}"], rotations[f"shank_{side}"] = thigh, shank
+            rotations[f"foot_{side}"] = shank @ body.from_cardan(ankle * signs)
+            origins[f"thigh_{side}"] = pelvis[:, :, 1] * body.OUTWARD[side] * body.HALF_HIP_WIDTH
+            origins[f"shank_{side}"] = origins[f"thigh_{side}"] + thigh @ body.KNEE
+            origins[f"foot_{side}"] = origins[f"shank_{side}"] + shank @ body.ANKLE
+        return Truth(t, np.hstack(angles), rotations, origins)
+
+    def _leg_angles(self, side: str, phase: Array, amplitude: Array) -> list[Array]:
+        """Hip and knee angles, and those of the foot against the ground."""
+        deviation = self._leg_deviation[side](phase)
+        flat = ramp(phase % 1, 0.0, 0.12) - ramp(phase % 1, 0.4, 0.65)
+        deviation[:, 6:] *= 1 - flat[:, None]
+        return np.hsplit(amplitude * (pattern.leg(phase) + deviation), 3)
+
+    def _foot_heading(self, side: str, phase: Array) -> Array:
+        """A foot keeps the heading of its mid-stance, and turns only in the air."""
+        held = np.floor(phase) + TOE_OFF / 2 + ramp(phase % 1, TOE_OFF, 1.0) + _LAG[side]
+        strikes = self._step_times[:, 0]
+        step = np.floor(2 * held).astype(int).clip(0, len(strikes) - 2)
+        return self._heading(strikes[step] + (2 * held - step) * (strikes[step + 1] - strikes[step]))
+
+    def _changed(self, joint: str, side: str, t: Array, phase: Array) -> Array | float:
+        change = self.change
+        if change is None or not change.channel.startswith(f"{joint}_{side}_"):
+            return 0.0
+        distance = np.sin(np.pi * (phase - change.centre)) / np.pi
+        bump = change.amount * np.exp(-0.5 * (distance / change.width) ** 2)
+        size = ramp(t, change.at, change.at + 0.3) * self._amplitude(t) * bump
+        return np.outer(size, [change.channel.endswith(plane) for plane in _PLANES])
+
+    def _supports(self, pose: Truth, step: Array) -> tuple[Array, Array]:
+        """From the pelvis to the heel's print: of the foot that began this step, and of the other one."""
+        phase = self._phase(pose.t)
+        prints = {}
+        for side in body.SIDES:
+            own_phase = phase - _LAG[side]
+            heel, ball = (pose.point(f"foot_{side}", place) for place in (body.HEEL, body.BALL))
+            toed_out = self._amplitude(pose.t) * pattern.leg(0.25)[8] * body.clinical_signs("ankle", side)[2]
+            sole = body.about_vertical(self._foot_heading(side, own_phase) + toed_out) @ (body.BALL - body.HEEL)
+            on_ball = ramp((own_phase + 0.1) % 1 - 0.1, 0.14, 0.32)[:, None]
+            prints[side] = heel + on_ball * (ball - sole - heel)
+        left_leads = (step % 2 == 1)[:, None]
+        return np.where(left_leads, prints["l"], prints["r"]), np.where(left_leads, prints["r"], prints["l"])
+
+    def _lay_footprints(self) -> tuple[Array, CubicSpline]:
+        """Where each step lands, from the pose in the middle of double support; and the belt's travel."""
+        t = self._step_times.mean(axis=1)
+        parts = np.array_split(np.arange(len(t)), len(t) // 1000 + 1)
+        leading, trailing = np.hstack([self._supports(self._pose(t[steps]), steps) for steps in parts])
+        level = np.array([1.0, 1.0, 0.0])
+        footprints = np.cumsum(leading - trailing, axis=0) * level
+        pelvis = (footprints - leading) * level
+        start = CubicSpline(t, pelvis)(0.0)
+        belt = gaussian_filter1d(pelvis - start, 1.5, axis=0, mode="nearest")
+        return footprints - start, CubicSpline(t, belt)
