@@ -1,0 +1,45 @@
+"""Host names, ports, and the pause between attempts to connect."""
+
+import asyncio
+import ipaddress
+import random
+import time
+
+from estimators.errors import GaitstreamError
+
+
+def is_loopback(host: str) -> bool:
+    """Whether only this computer can reach `host`."""
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def split_address(text: str, host: str, port: int) -> tuple[str, int]:
+    """`HOST:PORT`, `HOST` or `PORT` as a pair. What is left out is taken from `host` and `port`."""
+    if text.isdecimal():
+        text = f":{text}"
+    name, colon, number = text.partition(":")
+    if colon and not (number.isdecimal() and int(number) < 2**16):
+        raise GaitstreamError(f"{text!r} is not an address. Write HOST:PORT, such as {host}:{port}.")
+    return name or host, int(number) if colon else port
+
+
+class BackOff:
+    """Pauses that double with each failure, jittered so that clients do not all return at once."""
+
+    FIRST_S = 0.1
+    LONGEST_S = 3.0
+    STABLE_S = 2.0  # An attempt that lasted this long starts the series afresh.
+
+    def __init__(self) -> None:
+        self._pause_s = self.FIRST_S
+        self._attempt_began = time.monotonic()
+
+    async def wait(self) -> None:
+        if time.monotonic() - self._attempt_began > self.STABLE_S:
+            self._pause_s = self.FIRST_S
+        await asyncio.sleep(self._pause_s * random.uniform(0.5, 1.0))
+        self._pause_s = min(2 * self._pause_s, self.LONGEST_S)
+        self._attempt_began = time.monotonic()
