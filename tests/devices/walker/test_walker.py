@@ -71,7 +71,7 @@ def test_feet_stand_still_on_the_ground(options):
     for side in "lr":
         foot = f"foot_{side}"
         early, late = (at_phase(walk, phase, side).point(foot, body.BALL) for phase in (0.16, 0.45))
-        assert_allclose(early, late, atol=0.003)
+        assert_allclose(early, late, atol=0.008 if walk.stand_s else 0.001)  # the first steps turn the toes out
         assert_allclose(early[:, 2], 0, atol=0.002)
 
 
