@@ -1,0 +1,1 @@
+"""The recording: one MCAP file for each subject and run."""

@@ -1,0 +1,74 @@
+"""Topics, the names in them, and the limits of the wire."""
+
+import re
+from typing import NamedTuple
+
+from estimators.errors import GaitstreamError
+
+VERSION = 1
+INGEST = "tcp://127.0.0.1:5555"
+PUBLISH = "tcp://127.0.0.1:5556"
+SERVICE_STATUS = "gait/_service/status"
+VIEW = "view/"
+INPUT_KINDS = ("markers", "imu", "control")
+
+MAX_MESSAGE_BYTES = 8 * 2**20
+MAX_MARKERS = 2000
+MAX_SENSORS = 64
+MAX_SAMPLES = 50_000
+MAX_NAME = 128
+
+_SUBJECT = re.compile(r"[^\W_][\w .:@-]{0,63}")
+
+
+class BadMessage(GaitstreamError):
+    """A message that cannot be used. `reason` is one of a few fixed words, under which it is counted."""
+
+    def __init__(self, reason: str, text: str) -> None:
+        super().__init__(text)
+        self.reason = reason
+
+
+class Address(NamedTuple):
+    """A parsed topic. `sensor` is empty unless `kind` is `imu`."""
+
+    subject: str
+    kind: str
+    sensor: str = ""
+
+    @property
+    def topic(self) -> str:
+        """The topic as it is written."""
+        return f"gait/{self.subject}/{self.kind}" + (f"/{self.sensor}" if self.sensor else "")
+
+
+def check_subject(name: str) -> str:
+    """The name, if it is fit for a topic and a file name."""
+    if not _SUBJECT.fullmatch(name) or ".." in name:
+        raise BadMessage(
+            "subject",
+            f"{name[:80]!r} cannot name a subject. Use up to 64 letters, digits, spaces and _ - . : @, "
+            "starting with a letter or a digit.",
+        )
+    return name
+
+
+def check_sensor(name: str) -> str:
+    """The name, if it is fit for one level of a topic."""
+    if not 0 < len(name) <= 64 or not name.isprintable() or any(sign in name for sign in "/\\+#"):
+        raise BadMessage("sensor", f"{name[:80]!r} cannot name a sensor. Use up to 64 characters, without / \\ + #.")
+    return name
+
+
+def parse_topic(topic: str) -> Address:
+    """The address of a message to the service."""
+    match topic.split("/"):
+        case ["gait", subject, "markers" | "control" as kind]:
+            return Address(check_subject(subject), kind)
+        case ["gait", subject, "imu", sensor]:
+            return Address(check_subject(subject), "imu", check_sensor(sensor))
+    raise BadMessage(
+        "topic",
+        f"The topic {topic[:80]!r} is not gait/<subject>/markers, gait/<subject>/imu/<sensor> "
+        "or gait/<subject>/control.",
+    )
