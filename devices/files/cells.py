@@ -1,0 +1,120 @@
+"""What a table's cell means: a number in any of its spellings, a blank, or a header with a unit."""
+
+import math
+import re
+from collections.abc import Iterable
+from enum import Enum, auto
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
+
+_BLANK = re.compile(r"|[-+]?nan(\(\w*\))?|-?1\.#(qnan|ind)0*|#?n/?a|#nv|<na>|null|none|[-–—.]|--", re.IGNORECASE)
+_PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[,.' \u2019\xa0\u202f])\d{3}((?P=mark)\d{3})*([.,]\d+)?", re.ASCII)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234: a thousand and more, or one and a bit?
+_BRACKETED = re.compile(r"(.*?)\s*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
+_UNITS = re.compile(
+    r"s|sec|secs|seconds?|ms|us|ns|min|hz|m|cm|mm|in|deg|degs|degrees?|rad|radians?|%|percent|n|kn|nm|nmm|n/kg|bw|%bw"
+    r"|kg|g|v|ut|mt|au|(m|mm|deg|rad)/s2?|dps|frames?|-"
+)
+
+
+class Decimal(Enum):
+    """The decimal mark of a table, as far as its numbers prove it."""
+
+    POINT = auto()
+    COMMA = auto()
+
+
+def key(name: str) -> str:
+    """A name without case, spaces or punctuation, for comparing."""
+    return "".join(letter for letter in name.casefold() if letter.isalnum())
+
+
+def clean(cell: str) -> str:
+    """A cell without padding, and without the guards that keep a spreadsheet from changing it."""
+    cell = cell.strip().strip("\u200b\ufeff")
+    if cell.startswith("'") and cell.lstrip("'").lstrip(" ").startswith(FORMULA_STARTS):
+        return cell[1:]
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2 else cell
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a clean cell stands for a missing number."""
+    return _BLANK.fullmatch(cell) is not None
+
+
+def is_number(cell: str) -> bool:
+    """Whether a clean cell is a number, with either decimal mark."""
+    cell = _ascii_minus(cell)
+    return not cell.endswith(",") and bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def decimal_mark(cells: Iterable[str]) -> Decimal:
+    """The mark that these cells use. Those like 1,234 prove nothing unless every fraction has that form."""
+    sure = {".": 0, ",": 0}
+    either = {".": 0, ",": 0}
+    small = 0
+    for cell in map(_ascii_minus, cells):
+        if _EITHER.fullmatch(cell):
+            either[cell[-4]] += 1
+        elif is_number(cell):
+            marks = re.findall("[.,]", cell)
+            if marks and marks.count(marks[-1]) == 1:
+                sure[marks[-1]] += 1
+            small += not marks and len(cell.lstrip("+-")) == 3
+    if sure[","] or sure["."]:
+        return Decimal.COMMA if sure[","] > sure["."] else Decimal.POINT
+    # Grouped whole numbers would come with ungrouped ones just under 1,000.
+    return Decimal.COMMA if either[","] > either["."] + 4 * small else Decimal.POINT
+
+
+def to_number(cell: str, decimal: Decimal) -> float:
+    """The value of a clean cell; NaN if it is blank. Raises `ValueError` with the cause."""
+    text = _ascii_minus(cell)
+    if _EITHER.fullmatch(text) and (text[-4] == ",") != (decimal is Decimal.COMMA):
+        raise ValueError(
+            f"{cell!r} may have a decimal mark or a thousands separator. "
+            "Save the numbers with one kind of decimal mark and no thousands separators"
+        )
+    if not _PLAIN.fullmatch(text):
+        if is_blank(text):
+            return math.nan
+        grouped = _GROUPED.fullmatch(text)
+        if grouped is None:
+            raise ValueError(f"{cell[:40]!r} is not a number. Correct it, or leave the cell empty")
+        if grouped[3] and grouped[3][0] == grouped["mark"]:
+            raise ValueError(f"{cell[:40]!r} has more than one decimal mark. Correct it")
+        text = text.replace(grouped["mark"], "")
+    value = float(text.replace(",", "."))
+    if math.isinf(value):
+        raise ValueError(f"{cell[:40]!r} is too large a number. Correct it")
+    return value
+
+
+def unit_key(unit: str) -> str:
+    """One spelling for a unit: `m/s^2`, `m/s²`, `m/s/s` and `M S-2` are all `m/s2`."""
+    unit = unit.strip("()[]{} ").lower().replace("µ", "u").replace("μ", "u").replace("²", "2")
+    unit = re.sub(r"[\^* .·]", "", unit).replace("°", "deg").replace("º", "deg").replace("⁻", "-").replace("¹", "1")
+    unit = re.sub(r"/sec(ond)?", "/s", unit).replace("/s/s", "/s2")
+    return re.sub(r"^deg(ree)?s?/", "deg/", re.sub(r"(?<!/)s-(?:1|(2))$", r"/s\1", unit))
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell holds just a unit."""
+    return _UNITS.fullmatch(unit_key(cell)) is not None
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """`Time (ms)`, `Time [ms]` and `Time / ms` as a name and a unit. `Knee (left)` has no unit."""
+    if len(header) < 200:
+        bracketed = _BRACKETED.fullmatch(header)
+        if bracketed and bracketed[1] and not re.fullmatch(r"left|right|[lrxyzw]|\d+", bracketed[2], re.IGNORECASE):
+            return bracketed[1].rstrip("_"), unit_key(bracketed[2])
+        name, _, unit = header.partition(" / ")
+        if unit and is_unit(unit):
+            return name.strip(), unit_key(unit)
+    return header, ""
+
+
+def _ascii_minus(cell: str) -> str:
+    return cell.replace("\u2212", "-").replace("\u2013", "-")

@@ -1,0 +1,21 @@
+"""Reading a marker trial from any of the formats that labs export."""
+
+from pathlib import Path
+
+from devices.files.c3d import is_c3d, read_c3d
+from devices.files.marker_c3d import c3d_markers
+from devices.files.marker_file import MarkerFile
+from devices.files.marker_trc import read_trc
+from devices.files.sheet import read_sheet
+from devices.files.source import PathLike, first_bytes
+
+__all__ = ["MarkerFile", "read_markers"]
+
+
+def read_markers(path: PathLike) -> MarkerFile:
+    """Read C3D, TRC, or CSV and TSV from Motive, Qualisys, Nexus or gaitstream. The content decides, not the name."""
+    suffix = Path(path).suffix.lower()
+    if is_c3d(first_bytes(path, 24)) or suffix == ".c3d":
+        return c3d_markers(read_c3d(path))
+    sheet = read_sheet(path)
+    return read_trc(sheet)

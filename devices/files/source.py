@@ -1,0 +1,100 @@
+"""Getting at a user's file: its bytes within a size limit, and its text whatever the encoding."""
+
+import codecs
+import os
+from pathlib import Path
+from typing import TypeAlias
+
+from estimators.errors import GaitstreamError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_BINARY_BYTES = 4 * 2**30
+MAX_TEXT_BYTES = 2**30
+
+_MARKS = (  # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class FileError(GaitstreamError):
+    """A file that cannot be used. The message opens with the file and, where there is one, the line."""
+
+    def __init__(self, path: PathLike, problem: str, line: int | None = None) -> None:
+        super().__init__(path, problem, line)
+        self.path, self.problem, self.line = Path(path), problem, line
+
+    def __str__(self) -> str:
+        return f"{self.path}{'' if self.line is None else f', line {self.line}'}: {self.problem}"
+
+
+def check_file(path: PathLike, limit: int | None = None) -> None:
+    """Refuse what is missing, a folder, empty, or larger than `limit` bytes."""
+    path = Path(path)
+    if path.is_dir():
+        raise FileError(path, "this is a folder. Name a file in it.")
+    if not path.exists():
+        raise FileError(path, "there is no such file. Check its name and folder.")
+    if not path.is_file():
+        raise FileError(path, "this is not an ordinary file. Save the data to a file first.")
+    size = path.stat().st_size
+    if size == 0:
+        raise FileError(path, "the file is empty. Export or copy it again.")
+    if limit is not None and size > limit:
+        raise FileError(
+            path,
+            f"the file has {size / 2**20:,.0f} MiB, and the limit for its kind is {limit / 2**20:,.0f} MiB. "
+            "Split it into shorter trials.",
+        )
+
+
+def read_bytes(path: PathLike, limit: int = MAX_BINARY_BYTES) -> bytes:
+    """The whole file."""
+    check_file(path, limit)
+    return Path(path).read_bytes()
+
+
+def first_bytes(path: PathLike, count: int) -> bytes:
+    """The start of a file, to tell its kind."""
+    check_file(path)
+    with open(path, "rb") as file:
+        return file.read(count)
+
+
+def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
+    """A text file's content, with `\\n` for every kind of line end."""
+    raw = read_bytes(path, limit)
+    try:
+        text = decode(raw)
+    except UnicodeDecodeError as error:
+        raise FileError(path, f"the {error.encoding} text is damaged or cut off. Export or copy it again.") from None
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")  # Loggers pad with NUL; DOS ends a file with Ctrl-Z.
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise FileError(path, "this is binary data, where text was expected. Export it as CSV.", line)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode(raw: bytes, errors: str = "strict") -> str:
+    """Text from UTF-8, UTF-16 or UTF-32, marked or not; anything else is taken as Windows' Western code page."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors)
+    even, odd = raw[0:2000:2], raw[1:2000:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) < 0.1 * len(letters):
+            return raw.decode(encoding, errors)
+    return decode_narrow(raw)
+
+
+def decode_narrow(raw: bytes) -> str:
+    """Text from UTF-8 or, failing that, Windows' Western code page. No two different inputs of one kind merge."""
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return raw.decode("latin-1")

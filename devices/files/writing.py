@@ -1,0 +1,70 @@
+"""Writing files whole or not at all, and the one CSV writer."""
+
+import csv
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from devices.files.cells import FORMULA_STARTS, is_number
+from devices.files.source import PathLike
+from estimators.arrays import Array
+
+_ROWS_AT_ONCE = 2000
+
+
+@contextmanager
+def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
+    """Open a file for writing. It takes the place of an older one only once it is complete."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with open(partial, "wb") if binary else open(partial, "w", encoding="utf-8", newline="") as file:
+            yield file
+        partial.replace(path)
+    except OSError as error:
+        if error.filename in (None, str(partial)):
+            error.filename = str(path)
+        raise
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def as_text(value: Any) -> str:
+    """A cell. Text that a spreadsheet would run as a formula gets an apostrophe, which our readers take off again."""
+    if value is None:
+        return ""
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    text = str(value)
+    runs = text.lstrip("'").lstrip(" ").startswith(FORMULA_STARTS) and not is_number(text)
+    return "'" + text if runs else text
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write a table of any values. None and NaN become empty cells."""
+    with replacing(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(as_text, header))
+        writer.writerows(map(as_text, row) for row in rows)
+
+
+def write_series(path: PathLike, names: Sequence[str], t: Array, values: Array, decimals: int = 6) -> None:
+    """Write `time` and one column of `values` for each name."""
+    with replacing(path) as file:
+        csv.writer(file, lineterminator="\n").writerow(map(as_text, ("time", *names)))
+        write_numbers(file, [t, values], ["%.6f", *[f"%.{decimals}f"] * len(names)], ",", "")
+
+
+def write_numbers(file: IO[str], columns: Sequence[Array], formats: Sequence[str], separator: str, gap: str) -> None:
+    """Append rows of numbers, with `gap` for each one that is not finite."""
+    line = separator.join(formats) + "\n"
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        block = np.column_stack([column[start : start + _ROWS_AT_ONCE] for column in columns])
+        block = np.where(np.isfinite(block), block, np.nan)
+        file.write((line * len(block) % tuple(block.ravel().tolist())).replace("nan", gap))
