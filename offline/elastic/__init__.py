@@ -1,0 +1,1 @@
+"""Elastic shape analysis: alignment, modes of variation and prediction of traits."""

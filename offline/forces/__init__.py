@@ -1,0 +1,1 @@
+"""Force plates and force tables, cut into stances."""
