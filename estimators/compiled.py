@@ -44,6 +44,11 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
         numba.config.CACHE_DIR = before
 
 
+def lean(function: F) -> F:
+    """A kernel that neither makes nor returns an array, and so can do without reference counting."""
+    return kernel(_nrt=False)(function)
+
+
 def _fingerprint(module: ModuleType) -> str:
     if module.__name__ not in _fingerprints:
         sources = {

@@ -1,0 +1,1 @@
+"""The extended Kalman filter on Lie groups, for any tree of joints."""

@@ -1,0 +1,99 @@
+"""Moving a pose on its group, and where that puts the segments."""
+
+from estimators.arrays import Array
+from estimators.compiled import lean
+from estimators.filter.chain import Chain
+from estimators.lie import se3, so3
+from estimators.lie.small import (
+    ZERO,
+    Mat,
+    Vec,
+    add,
+    apply,
+    cross,
+    dot,
+    mat,
+    put_mat,
+    put_row,
+    put_vec,
+    row,
+    scale,
+    sub,
+    times,
+    transpose,
+    vec,
+)
+
+
+@lean
+def forward(c: Chain) -> None:
+    """Bring `world`, `origin`, `spin` and `slide` up to date with the pose."""
+    for j in range(len(c.parent)):
+        parent, rotation = c.parent[j], mat(c.local, j)
+        if parent >= 0:
+            put_row(c.origin, j, add(row(c.origin, parent), apply(mat(c.world, parent), row(c.offset, j))))
+            rotation = times(mat(c.world, parent), rotation)
+        put_mat(c.world, j, rotation)
+        arm, axes = sub(row(c.origin, j), row(c.origin, 0)), transpose(rotation)
+        start, end = c.first[j], c.first[j + 1]
+        for k in range(start, end):
+            if k < end - 3:
+                put_row(c.spin, k, ZERO)
+                put_row(c.slide, k, axes[k - start])
+            else:
+                spin = apply(rotation, row(c.axis, j)) if end - start == 1 else axes[k - end + 3]
+                put_row(c.spin, k, spin)
+                put_row(c.slide, k, cross(arm, spin))
+
+
+@lean
+def place(c: Chain, joint: int, offset: Vec) -> Vec:
+    """Where a point of a segment is in the world."""
+    return add(row(c.origin, joint), apply(mat(c.world, joint), offset))
+
+
+@lean
+def displace(c: Chain, step: Array) -> None:
+    """pose ← pose Exp(step). Leaves Ad(Exp(-step)) and Φ(step) in `blocks`."""
+    adjoint, phi = c.blocks[0], c.blocks[1]
+    for j in range(len(c.parent)):
+        start, end = c.first[j], c.first[j + 1]
+        turn = scale(step[start], row(c.axis, j)) if end - start == 1 else vec(step, end - 3)
+        rotation = so3.exp(turn)
+        if end - start == 1:
+            adjoint[start, 0] = phi[start, 0] = 1.0
+        else:
+            back, jacobian = transpose(rotation), so3.jacobian(turn)
+            _put_block(adjoint, start, 0, back)
+            _put_block(phi, start, 0, jacobian)
+            if end - start == 6:
+                shift = vec(step, start)
+                moved = se3.exp(shift, turn)[1]
+                put_row(c.origin, 0, add(row(c.origin, 0), apply(mat(c.local, 0), moved)))
+                _put_block(adjoint, 0, 3, se3.adjoint_corner(back, scale(-1.0, apply(back, moved))))
+                _put_block(adjoint, 3, 3, back)
+                _put_block(phi, 0, 3, se3.jacobian_corner(shift, turn))
+                _put_block(phi, 3, 3, jacobian)
+        put_mat(c.local, j, so3.tidy(times(mat(c.local, j), rotation)))
+    forward(c)
+
+
+@lean
+def _put_block(rows: Array, i: int, j: int, block: Mat) -> None:
+    for r in range(3):
+        rows[i + r, j], rows[i + r, j + 1], rows[i + r, j + 2] = block[r]
+
+
+@lean
+def difference(c: Chain, local: Array, position: Vec, out: Array) -> None:
+    """The step that would displace the chain's pose to the given one."""
+    for j in range(len(c.parent)):
+        start, end = c.first[j], c.first[j + 1]
+        back = transpose(mat(c.local, j))
+        shift, turn = se3.log(times(back, mat(local, j)), apply(back, sub(position, row(c.origin, 0))))
+        if end - start == 1:
+            out[start] = dot(turn, row(c.axis, j))
+        else:
+            put_vec(out, end - 3, turn)
+        if end - start == 6:
+            put_vec(out, start, shift)

@@ -1,0 +1,1 @@
+"""Lie groups: compiled scalar kernels, and the array interface built on them."""

@@ -1,0 +1,79 @@
+"""Rotations. Jacobians are right Jacobians: Exp(v + d) = Exp(v) Exp(jacobian(v) d), to first order."""
+
+import math
+
+from estimators.compiled import lean
+from estimators.lie.small import IDENTITY, Mat, Vec, cross, dot, hat, norm, plus, scale, times
+
+SERIES_BELOW = 0.2  # radians; closed forms lose digits below this, and the series have not yet
+
+
+@lean
+def remainders(square: float) -> tuple[float, float, float, float, float]:
+    """The sums of (-θ²)ᵏ / (2k + j)! for j = 1 to 5: sin θ / θ, (1 - cos θ) / θ², (θ - sin θ) / θ³ and so on."""
+    if square < SERIES_BELOW**2:
+        c4 = (1 - square / 30 * (1 - square / 56 * (1 - square / 90 * (1 - square / 132)))) / 24
+        c5 = (1 - square / 42 * (1 - square / 72 * (1 - square / 110 * (1 - square / 156)))) / 120
+        c2, c3 = 1 / 2 - square * c4, 1 / 6 - square * c5
+        return 1 - square * c3, c2, c3, c4, c5
+    angle = math.sqrt(square)
+    c1, c2 = math.sin(angle) / angle, (1 - math.cos(angle)) / square
+    c3 = (1 - c1) / square
+    return c1, c2, c3, (1 / 2 - c2) / square, (1 / 6 - c3) / square
+
+
+@lean
+def _quadratic(v: Vec, a: float, b: float) -> Mat:
+    k = hat(v)
+    return plus(plus(IDENTITY, a, k), b, times(k, k))
+
+
+@lean
+def exp(v: Vec) -> Mat:
+    c = remainders(dot(v, v))
+    return _quadratic(v, c[0], c[1])
+
+
+@lean
+def jacobian(v: Vec) -> Mat:
+    c = remainders(dot(v, v))
+    return _quadratic(v, -c[1], c[2])
+
+
+@lean
+def inverse_jacobian(v: Vec) -> Mat:
+    c = remainders(dot(v, v))
+    return _quadratic(v, 0.5, (c[2] - 2 * c[3]) / (2 * c[1]))
+
+
+@lean
+def quaternion(m: Mat) -> tuple[float, float, float, float]:
+    """wxyz with w ≥ 0, built around its largest component so that half turns keep their digits."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = m
+    trace = xx + yy + zz
+    if trace >= max(xx, yy, zz):
+        w, x, y, z = 1 + trace, zy - yz, xz - zx, yx - xy
+    elif xx >= max(yy, zz):
+        w, x, y, z = zy - yz, 1 + 2 * xx - trace, xy + yx, xz + zx
+    elif yy >= zz:
+        w, x, y, z = xz - zx, xy + yx, 1 + 2 * yy - trace, yz + zy
+    else:
+        w, x, y, z = yx - xy, xz + zx, yz + zy, 1 + 2 * zz - trace
+    s = math.copysign(1 / math.sqrt(w * w + x * x + y * y + z * z), w)
+    return s * w, s * x, s * y, s * z
+
+
+@lean
+def log(m: Mat) -> Vec:
+    w, x, y, z = quaternion(m)
+    sine = norm((x, y, z))
+    return scale(2 * math.atan2(sine, w) / sine if sine > 1e-9 else 2.0, (x, y, z))
+
+
+@lean
+def tidy(m: Mat) -> Mat:
+    """Undo the rounding errors that millions of products would pile up."""
+    x = scale(1 / norm(m[0]), m[0])
+    z = cross(x, m[1])
+    z = scale(1 / norm(z), z)
+    return x, cross(z, x), z

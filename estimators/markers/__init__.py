@@ -1,0 +1,1 @@
+"""Optical markers: recognising a set, calibrating a body from it, and tracking it."""
