@@ -1,0 +1,1 @@
+"""Foot strikes, toe-offs and cycles from a stream of states."""

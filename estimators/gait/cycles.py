@@ -1,0 +1,163 @@
+"""Cuts a stream of states into strides, measures them, and says which are not fit for statistics."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import median
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.gait.history import History, facing, point_column
+from estimators.outputs import Cycle, Event, Layout, Side, State
+
+POINTS = 101
+LONGEST_STRIDE_S = 5.0  # strikes further apart belong to separate walks
+
+_GRID = np.linspace(0.0, 1.0, POINTS)
+_GAP_S = 0.12
+_UNKNOWN_SD = math.radians(10.0)
+_TURN = math.radians(25.0)
+_TIME_CHANGE = 0.25  # of the recent strides' median
+_STEP_CHANGE_M = 0.2
+_BELT_M_S = 0.1  # a supporting foot slower than this is on a floor
+
+
+@dataclass
+class _Leg:
+    """One side's columns in a state, and its stride so far."""
+
+    channels: tuple[str, ...]
+    angles: Array
+    flexion_sd: Array
+    heel: int | None
+    toe: int | None
+    strike: float = -math.inf
+    count: int = 0
+    recent: deque[float] = field(default_factory=lambda: deque(maxlen=5))
+
+
+class CycleCutter:
+    """Gives a cycle for each pair of strikes of one foot. Events may come a little before or after their states."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._history = History(LONGEST_STRIDE_S + 3.0)
+        self._last_t = -math.inf
+        self._legs = {side: _leg(layout, side) for side in ("l", "r")}
+        self._events: deque[Event] = deque(maxlen=32)
+        self._waiting: deque[Event] = deque(maxlen=32)  # strikes that the states have not reached
+
+    def feed(self, state: State, events: Sequence[Event] = ()) -> list[Cycle]:
+        """Take the next state and the events noticed with it, and give the cycles that they complete."""
+        if state.t > self._last_t:
+            self._history.add(state)
+        elif state.t < self._last_t:
+            self._start_again(state)
+        self._last_t = state.t
+        return self._take(events) if events or self._waiting else []
+
+    def finish(self, events: Sequence[Event] = ()) -> list[Cycle]:
+        """The states have stopped: give the cycles that these last events complete."""
+        cycles = self._take(events)
+        self._waiting.clear()
+        return cycles
+
+    def _start_again(self, state: State) -> None:
+        """The clock went back, so no stride can span this moment."""
+        self._history.clear()
+        self._history.add(state)
+        self._events.clear()
+        self._waiting.clear()
+        for leg in self._legs.values():
+            leg.strike = -math.inf
+
+    def _take(self, events: Sequence[Event]) -> list[Cycle]:
+        self._events.extend(events)
+        self._waiting.extend(event for event in events if event.kind == "strike")
+        cycles = []
+        while self._waiting and self._waiting[0].t <= self._last_t:
+            strike = self._waiting.popleft()
+            leg = self._legs[strike.side]
+            start, leg.strike = leg.strike, strike.t
+            if not 0 < strike.t - start <= LONGEST_STRIDE_S:
+                leg.recent.clear()
+            elif leg.channels and start >= self._history.times[0]:
+                cycles.append(self._cut(strike.side, start, strike.t))
+        return cycles
+
+    def _cut(self, side: Side, start: float, end: float) -> Cycle:
+        leg, duration = self._legs[side], end - start
+        t, values = self._history.around(start, end)
+        within = [event for event in self._events if start < event.t < end]
+        offs = [event.t for event in within if event.side == side and event.kind == "off"]
+        steps = [event.t for event in within if event.side != side and event.kind == "strike"]
+
+        measures = {"stride_time_s": duration, "cadence_spm": 120 / duration}
+        if len(offs) == 1:
+            measures["stance_percent"] = 100 * (offs[0] - start) / duration
+            if (length := self._stride_length(leg, start, offs[0], end)) is not None:
+                measures |= {"stride_length_m": length, "speed_m_s": length / duration}
+        if len(steps) == 1:
+            own_minus_other = (end - steps[0]) - (steps[0] - start)
+            measures["symmetry_percent"] = (200 if side == "l" else -200) * own_minus_other / duration
+
+        left_out = self._fault(leg, t, values, duration, extra_steps=len(offs) > 1 or len(steps) > 1)
+        angles = _resample(t, values[:, leg.angles], start + duration * _GRID)
+        leg.recent.append(duration)
+        leg.count += 1
+        return Cycle(side, leg.count - 1, start, end, leg.channels, angles, measures, left_out)
+
+    def _stride_length(self, leg: _Leg, start: float, off: float, end: float) -> float | None:
+        """How far the heel went over the ground. On a treadmill the ground moves as the supporting toe does."""
+        if not self._layout.has_position or leg.heel is None or leg.toe is None:
+            return None
+        t, values = self._history.around(start + 0.3 * (off - start), start + 0.65 * (off - start))
+        if len(t) < 2:
+            return None
+        belt = (values[-1, leg.toe : leg.toe + 2] - values[0, leg.toe : leg.toe + 2]) / (t[-1] - t[0])
+        first, last = (self._history.at(when)[leg.heel : leg.heel + 2] for when in (start, end))
+        travel = last - first - (belt * (end - start) if math.hypot(*belt) > _BELT_M_S else 0.0)
+        return math.hypot(*travel)
+
+    def _fault(self, leg: _Leg, t: Array, values: Array, duration: float, extra_steps: bool) -> str | None:
+        if (t[1:] - t[:-1]).max() > _GAP_S or not values[:, leg.flexion_sd].max(initial=0.0) < _UNKNOWN_SD:
+            return "gap"
+        root = self._layout.slices["rotations"].start
+        (x0, y0), (x1, y1) = (facing(*values[row, root : root + 4].tolist()) for row in (0, -1))
+        if x0 * x1 + y0 * y1 < math.cos(_TURN):
+            return "turn"
+        if extra_steps or (len(leg.recent) >= 3 and abs(duration / median(leg.recent) - 1) > _TIME_CHANGE):
+            return "stumble"
+        left, right = self._legs["l"].heel, self._legs["r"].heel
+        if left is not None and right is not None:
+            first, last = (math.dist(values[row, left : left + 2], values[row, right : right + 2]) for row in (0, -1))
+            if abs(last - first) > _STEP_CHANGE_M:
+                return "start or stop"
+        return None
+
+
+def _leg(layout: Layout, side: str) -> _Leg:
+    other = "_r_" if side == "l" else "_l_"
+    has_side = any(f"_{side}_" in name for name in layout.channels)
+    own = [index for index, name in enumerate(layout.channels) if has_side and other not in name]
+    flexions = [f"{joint}_{side}_flexion" for joint in ("hip", "knee", "ankle")]
+    watched = [layout.channels.index(name) for name in flexions if name in layout.channels]
+    return _Leg(
+        tuple(layout.channels[index] for index in own),
+        layout.slices["angles"].start + np.array(own, dtype=int),
+        layout.slices["sd"].start + np.array(watched, dtype=int),
+        point_column(layout, f"heel_{side}"),
+        point_column(layout, f"toe_{side}"),
+    )
+
+
+def _resample(t: Array, angles: Array, times: Array) -> Array:
+    """Linear interpolation of all channels at once, the short way round where an angle wraps."""
+    if angles.max() > math.pi / 2:
+        angles = np.unwrap(angles, axis=0)
+    place = np.interp(times, t, np.arange(len(t)))
+    row = np.minimum(place.astype(int), len(t) - 2)
+    before = angles[row]
+    return before + (place - row)[:, None] * (angles[row + 1] - before)

@@ -1,0 +1,158 @@
+"""Foot strikes and toe-offs from the feet's motion against the pelvis.
+
+Seen from the pelvis, a foot swings forward and is carried back by the ground, on a treadmill as on a floor. The
+turning points of that motion find each step (Zeni et al. 2008). They are not the contacts themselves, least of all
+in running, so each event is then timed from the states around its turning point.
+"""
+
+import math
+from dataclasses import dataclass
+
+from estimators.arrays import Array
+from estimators.gait.history import History, facing, point_column
+from estimators.outputs import Event, Layout, Side, State
+
+_LOOK_EVERY_S = 0.028  # turning points need no finer search; timing uses every state
+_LONGEST_GAP_S = 0.25
+_SWING_M = 0.06  # a swing gains this much on the pelvis and on the other foot
+_RETURN_M = 0.02  # a landed foot comes back this far
+_SETTLE_S = 0.15  # by then a landed foot moves with the ground
+_LANDED_SHARE = 0.7  # of the ground's speed, which the heel has at contact
+_LIFTED_SHARE = 0.1  # of the ground's speed, which the toe still has at a walking toe-off
+_LIFTED_M = 0.025  # how far the toe has risen at a running toe-off
+
+
+@dataclass(slots=True)
+class _Foot:
+    """One foot's columns in a state, and its latest turning points: when, and how far ahead of the pelvis."""
+
+    side: Side
+    heel: int
+    toe: int
+    swinging: bool | None = None  # None until the first turning point
+    front: float = -math.inf
+    front_t: float = 0.0
+    back: float = math.inf
+    back_t: float = 0.0
+    back_lead: float = 0.0  # ahead of the other foot, at `back_t`
+
+    def enter(self, swinging: bool | None) -> None:
+        self.swinging, self.front, self.back = swinging, -math.inf, math.inf
+
+
+class KinematicEvents:
+    """Gives each event about 0.15 s after it happened. A model without a pelvis, heels and toes gives none."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._history = History(1.0)
+        self._last_t = self._next_look = -math.inf
+        self._pelvis = point_column(layout, "pelvis") or 0
+        self._root = layout.slices["rotations"].start
+        self._feet: list[_Foot] = []
+        side: Side
+        for side in ("l", "r"):
+            heel, toe = point_column(layout, f"heel_{side}"), point_column(layout, f"toe_{side}")
+            if heel is not None and toe is not None and "pelvis" in layout.points:
+                self._feet.append(_Foot(side, heel, toe))
+
+    def feed(self, state: State) -> list[Event]:
+        """Take the next state, and give the events that it confirms."""
+        t = state.t
+        events = [] if 0 < t - self._last_t <= _LONGEST_GAP_S else self.finish()
+        self._last_t = t
+        self._history.add(state)
+        if t >= self._next_look:
+            self._next_look = t + _LOOK_EVERY_S
+            self._look(t, state.values, events, _SETTLE_S)
+        return events
+
+    def finish(self) -> list[Event]:
+        """The states have stopped: give a strike that was waiting for more of them, and start afresh."""
+        events: list[Event] = []
+        if self._history.times:
+            self._look(self._last_t, self._history.at(self._last_t), events, 0.0)
+        self._history.clear()
+        self._next_look = -math.inf
+        for foot in self._feet:
+            foot.enter(None)
+        return events
+
+    def _look(self, t: float, values: Array, events: list[Event], settle_s: float) -> None:
+        """Follow each foot's turning points, and add the events of those that are now certain."""
+        row = values.data  # indexing this gives plain floats, several times faster than the array does
+        root, pelvis = self._root, self._pelvis
+        forward = fx, fy = facing(row[root], row[root + 1], row[root + 2], row[root + 3])
+        origin = row[pelvis] * fx + row[pelvis + 1] * fy
+        toes = [row[foot.toe] * fx + row[foot.toe + 1] * fy - origin for foot in self._feet]
+        for index, foot in enumerate(self._feet):
+            toe = toes[index]
+            lead = toe - toes[index - 1] if len(toes) > 1 else toe
+            if foot.swinging is not True:
+                if toe < foot.back:
+                    foot.back, foot.back_t, foot.back_lead = toe, t, lead
+                elif toe > foot.back + _SWING_M and lead > foot.back_lead + _SWING_M:
+                    self._lift(foot, t, forward, events)
+            if foot.swinging is not False:
+                heel = row[foot.heel] * fx + row[foot.heel + 1] * fy - origin
+                if heel > foot.front:
+                    foot.front, foot.front_t = heel, t
+                elif heel < foot.front - _RETURN_M and t >= foot.front_t + settle_s:
+                    self._land(foot, t, forward, events)
+
+    def _lift(self, foot: _Foot, now: float, forward: tuple[float, float], events: list[Event]) -> None:
+        t, values = self._history.around(foot.back_t - 0.2, now)
+        heel_z, toe_z = values[:, foot.heel + 2].tolist(), values[:, foot.toe + 2].tolist()
+        times = t.tolist()
+        if foot.back_t == times[0]:  # in the air before the states began
+            foot.enter(True)
+        elif heel_z[-1] + toe_z[-1] < heel_z[0] + toe_z[0] - 0.02:  # it came down: this is a step backward
+            foot.enter(False)
+        else:
+            ahead = self._ahead(values, foot.toe, forward)
+            ground = (ahead[1] - ahead[0]) / (times[1] - times[0])
+            walking = _peak_time(t, _LIFTED_SHARE * min(ground, 0.0) * t - ahead)
+            running = _rise_time(times, toe_z)
+            if (first := min(walking, running)) < math.inf:
+                events.append(Event(first, foot.side, "off"))
+            foot.enter(True)
+
+    def _land(self, foot: _Foot, now: float, forward: tuple[float, float], events: list[Event]) -> None:
+        t, values = self._history.around(foot.front_t - 0.05, now)
+        ahead = self._ahead(values, foot.heel, forward)
+        late = max(0, min(int(t.searchsorted(now - 0.05)), len(t) - 2)) if now >= foot.front_t + _SETTLE_S else -2
+        ground = (ahead[-1] - ahead[late]) / (t[-1] - t[late])
+        # The heel's speed passes a value where its path, tilted by that value, peaks. That needs no differences.
+        contact = _peak_time(t, ahead - _LANDED_SHARE * min(ground, 0.0) * t)
+        if contact < math.inf and (foot.swinging or self._is_stepping(ahead[0], ground)):
+            events.append(Event(contact, foot.side, "strike"))
+        foot.enter(False)
+
+    @staticmethod
+    def _is_stepping(reach: float, ground: float) -> bool:
+        """With no swing seen, only a heel well ahead, going back at a walking pace, can have struck."""
+        return reach > 0.15 and ground < -0.4
+
+    def _ahead(self, values: Array, column: int, forward: tuple[float, float]) -> Array:
+        return (values[:, column : column + 2] - values[:, self._pelvis : self._pelvis + 2]).dot(forward)
+
+
+def _peak_time(t: Array, curve: Array) -> float:
+    """When a curve peaks, from the parabola through its three top samples; infinite if the top is at an end."""
+    top = int(curve.argmax())
+    if not 0 < top < len(t) - 1:
+        return math.inf
+    (t0, t1, t2), (y0, y1, y2) = t[top - 1 : top + 2].tolist(), curve[top - 1 : top + 2].tolist()
+    rise, fall = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
+    return (t0 + t1) / 2 + rise / (rise - fall) * (t2 - t0) / 2
+
+
+def _rise_time(times: list[float], heights: list[float]) -> float:
+    """When the toe first stood `_LIFTED_M` above its lowest so far; infinite if it never did."""
+    lowest = math.inf
+    for index, height in enumerate(heights):
+        if height < lowest:
+            lowest = height
+        elif height > lowest + _LIFTED_M:
+            over = (height - lowest - _LIFTED_M) / (height - heights[index - 1])
+            return times[index] - over * (times[index] - times[index - 1])
+    return math.inf

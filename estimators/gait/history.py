@@ -1,0 +1,57 @@
+"""The last few seconds of states."""
+
+from bisect import bisect_left, bisect_right
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.outputs import Layout, State
+
+_TRIM_EVERY = 256
+
+
+class History:
+    """Holds at least the last `seconds`, and little more. Adding is cheap; arrays are made on demand."""
+
+    def __init__(self, seconds: float) -> None:
+        self.times: list[float] = []
+        self._values: list[Array] = []
+        self._seconds = seconds
+        self._room = _TRIM_EVERY
+
+    def add(self, state: State) -> None:
+        """Keep a state that is later than all before it."""
+        self.times.append(state.t)
+        self._values.append(state.values)
+        self._room -= 1
+        if not self._room:
+            old = max(0, bisect_left(self.times, state.t - self._seconds) - 1)
+            del self.times[:old], self._values[:old]
+            self._room = _TRIM_EVERY
+
+    def clear(self) -> None:
+        """Forget everything."""
+        self.times.clear()
+        self._values.clear()
+
+    def at(self, t: float) -> Array:
+        """The values of the first state from `t` on, or of the last one."""
+        return self._values[min(bisect_left(self.times, t), len(self.times) - 1)]
+
+    def around(self, start: float, end: float) -> tuple[Array, Array]:
+        """Times and values of the fewest states that span this period, as far as there are any."""
+        rows = slice(max(0, bisect_right(self.times, start) - 1), bisect_left(self.times, end) + 1)
+        times = self.times[rows]
+        return np.array(times), np.concatenate(self._values[rows]).reshape(len(times), -1)
+
+
+def point_column(layout: Layout, name: str) -> int | None:
+    """Where a point's X lies in a state's values, with Y and Z after it; None if the model lacks the point."""
+    return layout.slices["points"].start + 3 * layout.points.index(name) if name in layout.points else None
+
+
+def facing(w: float, x: float, y: float, z: float) -> tuple[float, float]:
+    """The level unit vector that a segment faces, at right angles to its left axis: leaning does not change it."""
+    left_x, left_y = 2 * (x * y - w * z), 1 - 2 * (x * x + z * z)
+    length = (left_x * left_x + left_y * left_y) ** 0.5 or 1.0
+    return left_y / length, -left_x / length
