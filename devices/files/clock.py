@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import numpy as np
 
@@ -115,7 +116,7 @@ def stated_number(rows: list[list[str]], *names: str) -> float | None:
     wanted = {key(name) for name in names}
     for cells in rows:
         words = [word for cell in cells[:40] for word in re.split("[:=]", cell) if word.strip()]
-        for name, value in zip(words, words[1:], strict=False):
+        for name, value in pairwise(words):
             number = re.match(r"\s*(\d{1,9}([.,]\d+)?)", value, re.ASCII)
             if key(name) in wanted and number:
                 return float(number[1].replace(",", ".")) or None

@@ -7,7 +7,7 @@ from typing import Literal
 from devices.files.cells import key
 from devices.files.clock import read_stamps
 from devices.files.source import PathLike
-from devices.files.table import read_table
+from devices.files.table import EmptyTable, read_table
 from devices.files.writing import write_csv
 from estimators.outputs import Event, Side
 
@@ -32,7 +32,10 @@ def gait_event(t: float, *words: str) -> Event | None:
 
 def read_events(path: PathLike) -> list[Event]:
     """The events of a table with `time`, `side` and `kind`, in time order."""
-    table = read_table(path)
+    try:
+        table = read_table(path)
+    except EmptyTable:
+        return []
     side, kind = table.find("side", "context", "foot"), table.find("kind", "event", "label", "name")
     time = read_stamps(table, regular=False)
     if time is None or kind is None:

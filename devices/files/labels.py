@@ -17,7 +17,7 @@ _COMPUTED_PLACE = re.compile(
     re.IGNORECASE,
 )
 _JOINT = re.compile(r"(.*(?:hip|knee|ankle))[ ._]?joint", re.IGNORECASE)
-_BONES = ("PEL", "HED", "TRX", *(side + bone for side in "LR" for bone in ["FE", "TI", "FO", "TO", "CL", "HU", "RA", "HN"]))
+_BONE = re.compile("(PEL|HED|TRX|[LR](FE|TI|FO|TO|CL|HU|RA|HN))O")
 
 
 def bare(label: str) -> str:
@@ -63,7 +63,7 @@ def computed_labels(labels: Sequence[str]) -> set[str]:
         if joint and any(other.startswith(joint[1]) and "joint" not in other.lower() for other in labels):
             computed.add(label)
         # Plug-in Gait draws each bone as four points. One such name alone may be a landmark: LFEL, an epicondyle.
-        if name[:3] in _BONES and name[3:] == "O":
+        if _BONE.fullmatch(name):
             bone = present & {prefix + name[:3] + end for end in "OALP"}
             computed |= bone if len(bone) >= 3 else set()
         # BodyBuilder's Golem model appends some 290 outline points, which start with the pelvis.

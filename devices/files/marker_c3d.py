@@ -40,10 +40,11 @@ def _full_labels(c3d: C3d) -> tuple[str, ...]:
     if len(descriptions) < len(labels) or any(len(label) > 4 for label in labels):
         return labels
     cut = all(
-        key(label) and key(full).startswith(key(label)[:2]) and " " not in full
+        key(label) and key(label)[0] == key(full)[:1] and " " not in full
         for label, full in zip(labels, descriptions, strict=True)
     )
-    return tuple(descriptions) if cut else labels
+    cortex = c3d.parameters.text("MANUFACTURER:SOFTWARE").lower().startswith(("cortex", "eva"))
+    return tuple(descriptions) if cut and (cortex or len(set(labels)) < len(labels)) else labels
 
 
 def _appended(c3d: C3d) -> set[int]:

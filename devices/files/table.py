@@ -29,6 +29,10 @@ _COMMENT = ("#", "//", "%")
 _SAMPLE_CELLS = 20_000
 
 
+class EmptyTable(FileError):
+    """A header with no rows."""
+
+
 class Table:
     """Columns under a header. Rows count from 0 at the first row of data.
 
@@ -55,7 +59,7 @@ class Table:
         self.units = tuple(unit or below for (_, unit), below in zip(parts, stated, strict=False))
         self.keys = tuple(key(name) for name in self.names)
         if not rows:
-            raise sheet.error("there is a header but no data. Export the file again.", header_row)
+            raise EmptyTable(sheet.path, "there is a header but no data below it. Export the file again.")
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -1,0 +1,51 @@
+"""The names and signs that other programs give to joint angles."""
+
+import re
+
+_JOINTS = "hip|knee|ankle|shoulder|elbow"
+_OURS = re.compile(r"\w+_(flexion|adduction|rotation)|(pelvis|force)_[a-z]+", re.ASCII)
+_BODY_WORDS = re.compile(f"{_JOINTS}|pelvi|trunk|torso|lumbar|foot|flex|[ad][bd]duct|rotat|force|grf|moment|power")
+
+# The first word of a pair such as "Abduction/Adduction" names the positive direction.
+_MOTIONS = {
+    "flexion": ("flexion", 1),
+    "flex": ("flexion", 1),
+    "dorsiflexion": ("flexion", 1),
+    "extension": ("flexion", -1),
+    "plantarflexion": ("flexion", -1),
+    "adduction": ("adduction", 1),
+    "abduction": ("adduction", -1),
+    "rotation": ("rotation", 1),
+    "internal": ("rotation", 1),
+    "external": ("rotation", -1),
+}
+
+
+def tidy_channel(name: str) -> str:
+    """One of our channel names in lower case with underscores, however it was typed. Any other name as it is."""
+    plain = re.sub(r"[ .-]+", "_", name.lower())
+    return plain if _OURS.fullmatch(plain) else name
+
+
+def names_a_signal(name: str) -> bool:
+    """Whether a column's name is that of an angle or a force, rather than of a cycle or a person."""
+    return _BODY_WORDS.search(name.lower()) is not None
+
+
+def described_channel(name: str) -> tuple[str, int] | None:
+    """Our channel, and the sign that leads to it, for words such as `Right Hip Abduction/Adduction`."""
+    words = re.findall("[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=^[LR])(?=[A-Z][a-z])", " ", name).lower())
+    sides = [word[0] for word in words if word in ("l", "r", "left", "right", "lt", "rt")]
+    joints = [word for word in words if re.fullmatch(_JOINTS, word)]
+    motions = [_MOTIONS[word] for word in words if word in _MOTIONS]
+    rest = len(words) - len(sides) - len(joints) - len(motions) - sum(word in ("angle", "joint") for word in words)
+    if (
+        len(sides) != 1
+        or len(joints) != 1
+        or len({motion for motion, _ in motions}) != 1
+        or rest
+        or re.search(r"\d", name)
+    ):
+        return None
+    motion, sign = motions[0]
+    return f"{joints[0]}_{sides[0]}_{motion}", sign
