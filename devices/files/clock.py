@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from devices.files.cells import key
+from devices.files.cells import key, split_unit
 from devices.files.table import Table
 from estimators.arrays import Array
 
@@ -66,6 +66,20 @@ def read_stamps(table: Table, *, regular: bool = True) -> Array | None:
     )
 
 
+def counted_time(table: Table, rate_hz: float | None) -> Array:
+    """Times for a table that has none: from its frame numbers or rows, at the rate that it states or is given."""
+    rate_hz = stated_rate(table.titles) or rate_hz
+    if not rate_hz:
+        raise table.header_error(
+            "the table has no times. Add a column called time, in seconds, or a first line such as 'Rate: 100 Hz'."
+        )
+    counter = table.find("frame", "sample")
+    frames = np.arange(len(table)) if counter is None else filled_column(table, counter)
+    t = (frames - min(frames[0], 1)) / rate_hz
+    check_rising(table, t)
+    return t
+
+
 def filled_column(table: Table, column: int) -> Array:
     """A column that needs a number in every row."""
     values = table.numbers([column])[:, 0]
@@ -111,6 +125,12 @@ def typical_rate(t: Array) -> float:
     return float(f"{1 / steps[steps < 1.5 * np.median(steps)].mean():.6g}")
 
 
+def stated_rate(rows: list[list[str]]) -> float | None:
+    """The rate in Hz that title rows give."""
+    names = ("rate", "frequency", "fs", "update rate", "output rate", "frame rate", "sample rate", "sampling rate")
+    return stated_number(rows, *names, "sampling frequency", "sample frequency")
+
+
 def stated_number(rows: list[list[str]], *names: str) -> float | None:
     """A positive number from a title row such as `Update Rate: 100.0Hz` or `FREQUENCY, 100`."""
     wanted = {key(name) for name in names}
@@ -118,7 +138,7 @@ def stated_number(rows: list[list[str]], *names: str) -> float | None:
         words = [word for cell in cells[:40] for word in re.split("[:=]", cell) if word.strip()]
         for name, value in pairwise(words):
             number = re.match(r"\s*(\d{1,9}([.,]\d+)?)", value, re.ASCII)
-            if key(name) in wanted and number:
+            if key(split_unit(name.strip())[0]) in wanted and number:
                 return float(number[1].replace(",", ".")) or None
     return None
 

@@ -7,6 +7,7 @@ import numpy as np
 from devices.files.cells import Decimal, is_number, key, split_unit, to_number
 from devices.files.clock import check_rising, filled_column, typical_rate, undo_rounding
 from devices.files.marker_file import MarkerFile, sort_points
+from devices.files.point_columns import read_points
 from devices.files.sheet import SPACES, Sheet
 from devices.files.table import Table
 from estimators.frames import MarkerSeries
@@ -36,7 +37,6 @@ def read_trc(sheet: Sheet) -> MarkerFile:
     written = names[: int(count)] if 0 < count < len(names) and widest < 2 + 3 * len(names) else names
     headers = ["Frame#", "Time", *(f"{name} {axis}" for name in written for axis in "XYZ")]
     table = Table(sheet, headers, range(first, len(sheet)), header_row=names_row, ragged=True)
-    values = table.numbers(range(len(headers)))
     if len(table) < frames - 1 or (len(table) < frames and not sheet.ends_in_newline):
         raise table.error(
             f"the file ends after {len(table):,} of its {frames:,.0f} frames. If it is cut off, export it again; "
@@ -44,11 +44,8 @@ def read_trc(sheet: Sheet) -> MarkerFile:
             -1,
         )
     xyz = np.full((len(table), len(names), 3), np.nan)
-    xyz[:, : len(written)] = values[:, 2:].reshape(len(table), -1, 3)
-    for row, marker in np.argwhere(np.isin(np.isnan(xyz).sum(axis=2), (1, 2)))[:1].tolist():
-        raise table.error(f"marker {names[marker]} has only some of its X, Y and Z. Look for a lost or stray tab.", row)
-
-    t = undo_rounding(filled_column(table, 1), values[:, 0], rate_hz)
+    xyz[:, : len(written)] = read_points(table, np.arange(2, len(headers)).reshape(-1, 3))
+    t = undo_rounding(filled_column(table, 1), table.numbers([0])[:, 0], rate_hz)
     check_rising(table, t)
     if not abs(typical_rate(t) - rate_hz) < 1e-3 * rate_hz and len(t) > 1:
         rate_hz = typical_rate(t)

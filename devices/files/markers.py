@@ -5,9 +5,10 @@ from pathlib import Path
 from devices.files.c3d import is_c3d, read_c3d
 from devices.files.marker_c3d import c3d_markers
 from devices.files.marker_file import MarkerFile
+from devices.files.marker_text import read_marker_text
 from devices.files.marker_trc import read_trc
 from devices.files.sheet import read_sheet
-from devices.files.source import PathLike, first_bytes
+from devices.files.source import FileError, PathLike, first_bytes
 
 __all__ = ["MarkerFile", "read_markers"]
 
@@ -18,4 +19,11 @@ def read_markers(path: PathLike) -> MarkerFile:
     if is_c3d(first_bytes(path, 24)) or suffix == ".c3d":
         return c3d_markers(read_c3d(path))
     sheet = read_sheet(path)
-    return read_trc(sheet)
+    trial = read_trc(sheet) if is_trc(sheet) or suffix == ".trc" else read_marker_text(sheet)
+    if trial is None:
+        raise FileError(
+            path,
+            "no markers were found in this file. Give C3D, TRC, an export from Motive, Qualisys or Nexus with its "
+            "header, or a table of time and <name>_x, <name>_y, <name>_z. `gaitstream info` says what a file holds.",
+        )
+    return trial

@@ -1,24 +1,20 @@
 """Rows of cells from delimited text or a workbook, before anything is known about headers."""
 
 import csv
-import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
 from pathlib import Path
-from typing import Any
 
 from devices.files.cells import clean, is_number
-from devices.files.source import MAX_TEXT_BYTES, FileError, PathLike, check_file, first_bytes, read_text
+from devices.files.source import FileError, PathLike, first_bytes, read_text
+from devices.files.workbook import open_workbook, workbook_text
 
 SPACES = " "
 MAX_COLUMNS = 100_000
-MAX_WORKBOOK_CELLS = 20_000_000
 _SEPARATORS = ("\t", ";", "|", ",")  # The first wins a tie.
 _SAMPLE_CHARACTERS = 1500
+_ZIP = b"PK\x03\x04"
 
 
 @dataclass(frozen=True)
@@ -66,13 +62,14 @@ def split(record: str, separator: str) -> list[str]:
     return next(csv.reader([record], delimiter=separator, skipinitialspace=True))
 
 
-def read_sheet(path: PathLike, separator: str | None = None) -> Sheet:
-    """Read delimited text, finding its separator unless told, or an `.xlsx` workbook."""
+def read_sheet(path: PathLike, *, name: str | None = None) -> Sheet:
+    """Read delimited text, or a workbook's sheet: the one called `name`, or the only one that holds a table."""
+    separator = None
     path, start = Path(path), first_bytes(path, 8)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileError(path, "this is an old (.xls) or password-protected workbook. Save it as .xlsx or CSV.")
-    if start.startswith(b"PK\x03\x04"):
-        text, separator = _workbook_text(path), "\t"
+    if start.startswith(_ZIP):
+        text, separator = workbook_text(path, name), "\t"
     else:
         text = read_text(path)
     lines, ends_in_newline = text.split("\n"), text.endswith("\n")
@@ -91,6 +88,14 @@ def read_sheet(path: PathLike, separator: str | None = None) -> Sheet:
     if not records:
         raise FileError(path, "the file holds no data. Export it again.")
     return Sheet(path, records, numbers, separator, ends_in_newline)
+
+
+def sheet_names(path: PathLike) -> list[str]:
+    """The sheets of a workbook; none for any other file."""
+    if not first_bytes(path, 4).startswith(_ZIP):
+        return []
+    with open_workbook(Path(path)) as workbook:
+        return list(workbook.sheetnames)
 
 
 def _records(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
@@ -113,6 +118,8 @@ def _records(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int
 
 def _find_separator(lines: list[str]) -> str:
     """The separator that frees the most numbers or, in a table of words, occurs on the most lines."""
+    if any(line.lower().startswith("datatype=") for line in lines[:10]) and any("\t" in line for line in lines[:30]):
+        return "\t"  # OpenSim packs quaternions into cells with commas.
     picked = lines[:: max(len(lines) // 30, 1)] + lines[:10]
     sample = [line[:_SAMPLE_CHARACTERS] for line in picked if line.strip()]
 
@@ -128,59 +135,3 @@ def _find_separator(lines: list[str]) -> str:
     if spaced > 1.5 * numbers and (spaced >= 2 * rows or rows < len(sample) / 2):
         return SPACES
     return best
-
-
-def _workbook_text(path: Path) -> str:
-    """The one sheet that holds a table, as tab-separated text."""
-    check_file(path, MAX_TEXT_BYTES)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_TEXT_BYTES:
-                raise FileError(path, "the workbook unpacks to more than 1 GiB. Split it, or save it as CSV.")
-        sheets = _workbook_sheets(path)
-    except (FileError, OSError):
-        raise
-    except Exception as error:  # openpyxl lets the errors of zipfile, zlib and its XML parser through.
-        raise FileError(path, "this is not an .xlsx workbook, or a damaged one. Save it again, or as CSV.") from error
-    most = max((numbers for _, numbers in sheets.values()), default=0)
-    tables = [name for name, (text, numbers) in sheets.items() if text.strip() and numbers >= most / 20]
-    if len(tables) > 1:
-        raise FileError(
-            path, f"the workbook has tables on several sheets ({', '.join(tables)}). Save the one you mean on its own."
-        )
-    return sheets[tables[0]][0] if tables else ""
-
-
-def _workbook_sheets(path: Path) -> dict[str, tuple[str, int]]:
-    """Each visible sheet's text, and how many numbers it holds."""
-    from openpyxl import load_workbook
-
-    sheets, cells = {}, 0
-    with open(path, "rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About styles and extensions, which do not matter here.
-        for sheet in load_workbook(file, read_only=True, data_only=True).worksheets:
-            if sheet.sheet_state != "visible":
-                continue
-            sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
-            text, numbers, rows = io.StringIO(), 0, []
-            for row in sheet.iter_rows(values_only=True):
-                cells += len(row) + 1
-                if cells > MAX_WORKBOOK_CELLS:
-                    raise FileError(path, f"the workbook has more than {MAX_WORKBOOK_CELLS:,} cells. Save it as CSV.")
-                numbers += sum(is_number(_cell_text(value)) for value in row)
-                rows.append(row)
-            width = max(map(len, rows), default=0)
-            if width * len(rows) > 4 * MAX_WORKBOOK_CELLS:
-                raise FileError(path, f"sheet {sheet.title} has cells far outside its table. Save the table as CSV.")
-            writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-            writer.writerows([*map(_cell_text, row), *[""] * (width - len(row))] for row in rows)
-            sheets[sheet.title] = text.getvalue(), numbers
-    return sheets
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, datetime):
-        return value.date().isoformat() if value.time() == time() else value.isoformat()
-    if isinstance(value, timedelta):
-        return repr(value.total_seconds())
-    return "" if value is None else " ".join(str(value).splitlines())

@@ -115,6 +115,11 @@ class Table:
         return values
 
     @cached_property
+    def titles(self) -> list[list[str]]:
+        """The rows above the header."""
+        return self.sheet.head(min(self.header_row or 0, 500))
+
+    @cached_property
     def decimal(self) -> Decimal:
         """The table's decimal mark."""
         return decimal_mark(cell for row in self._sample for cell in row)
@@ -226,6 +231,7 @@ def _find_header(sheet: Sheet) -> tuple[int | None, int]:
     head = sheet.head(500)
     ends = [index + 1 for index, cells in enumerate(head[:-1]) if cells and key(cells[0]) == "endheader"]
     if ends:  # OpenSim's .mot and .sto
+        _check_row_count(sheet, head[: ends[0]])
         return ends[0], ends[0]
     body = [sheet.cells(row) for row in range(len(sheet) // 2, len(sheet), max(len(sheet) // 40, 1))]
     body = [cells for cells in body if any(map(is_number, cells))] or body
@@ -256,6 +262,18 @@ def _find_header(sheet: Sheet) -> tuple[int | None, int]:
     else:
         first = next((row for row in wide if len(head[row]) >= width and not head[row][0].startswith("# ")), wide[0])
     return (first if _has_words(head[first]) else None), first
+
+
+def _check_row_count(sheet: Sheet, titles: list[list[str]]) -> None:
+    rows = len(sheet) - len(titles) - 1
+    for cells in titles:
+        stated = re.fullmatch(r"(?:nrows|datarows)[ =]+(\d{1,9})", " ".join(cells), re.IGNORECASE)
+        if stated and rows < int(stated[1]) - 1:
+            raise sheet.error(
+                f"the file ends after {rows:,} of its {int(stated[1]):,} rows. If it is cut off, export it again; "
+                "if you shortened it, correct nRows in its header.",
+                len(sheet) - 1,
+            )
 
 
 def _has_words(cells: list[str]) -> bool:

@@ -46,6 +46,11 @@ def as_text(value: Any) -> str:
     return "'" + text if runs else text
 
 
+def as_name(name: str) -> str:
+    """A column's name for OpenSim's formats, which split at any white space and know no quotes."""
+    return as_text("_".join(name.replace('"', "'").split()))
+
+
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write a table of any values. None and NaN become empty cells."""
     with replacing(path) as file:
