@@ -1,0 +1,109 @@
+"""Olshen's preparation of single cycles: the Fourier fit, its order, the repair of a bad point, a typical cycle."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.errors import GaitstreamError
+
+HARMONICS = 6
+_SPARE_POINTS = 3  # left over for the residuals
+_WORST_CONDITION = 6  # of the design; an even grid has √2, and a gap of an eighth of the cycle about this
+
+
+def basis(grid: Array, harmonics: int) -> Array:
+    """(points, 1 + 2 harmonics): one, then the cosine and sine of each harmonic, on a grid in percent."""
+    return _basis(np.asarray(grid, float).tobytes(), harmonics)
+
+
+def fit_harmonics(curve: Array, grid: Array, harmonics: int = HARMONICS) -> Array:
+    """The least-squares coefficients of `basis`. NaN marks a missing point."""
+    values, at = _periodic(curve, grid)
+    return _solver(at.tobytes(), harmonics) @ values
+
+
+def shibata_order(curve: Array, grid: Array, most: int = 12) -> int:
+    """The number of harmonics that Shibata's criterion chooses for a curve: Olshen's equation 6."""
+    values, at = _periodic(curve, grid)
+    criteria = []
+    for order in range(1, max(1, min(most, (len(at) - 1 - _SPARE_POINTS) // 2)) + 1):
+        design = basis(at, order)
+        residual = values - design @ np.linalg.lstsq(design, values)[0]
+        squares = max(residual @ residual, 1e-20 * (values @ values))
+        criteria.append((1 + (4 * order + 1) / len(at)) * squares)
+    return 1 + int(np.argmin(criteria))
+
+
+def repair(curve: Array, grid: Array) -> tuple[Array, list[int]]:
+    """The curve with its isolated bad points replaced, and their indices.
+
+    The replacement is the mean of the two quadratics through three of a point's four neighbours, which is exact for
+    cubics. A point is bad when it misses that by far more than points usually do, and its neighbours then fit.
+    """
+    mended, points = curve.copy(), list[int]()
+    if len(grid) < 9 or not np.allclose(np.diff(grid), grid[1] - grid[0], rtol=0.02):
+        return mended, points
+    while np.isfinite(misses := _misses(mended)).any():
+        worst = int(np.nanargmax(np.abs(misses)))
+        trial = mended.copy()
+        trial[worst] -= misses[worst]
+        after = np.abs(_misses(trial))
+        large = max(10 * np.nanmedian(after), 0.05 * (np.nanmax(trial) - np.nanmin(trial)), 1e-9)
+        isolated = np.nanmax(after[worst - 2 : worst + 3]) < 0.25 * abs(misses[worst])
+        if abs(misses[worst]) <= large or not isolated:
+            break
+        mended = trial
+        points.append(worst)
+    return mended, sorted(points)
+
+
+def representative(descriptors: Array) -> int:
+    """Of (cycles, descriptors), the cycle nearest to their mean once each descriptor is standardised."""
+    usable = descriptors[:, np.isfinite(descriptors).all(axis=0)]
+    spread = usable.std(axis=0)
+    standard = (usable - usable.mean(axis=0)) / np.where(spread > 1e-12, spread, np.inf)
+    return int(np.argmin((standard**2).sum(axis=1)))
+
+
+def _misses(curve: Array) -> Array:
+    """Each point less the cubic through its four neighbours. The ends are not judged: cycles rarely close exactly."""
+    return np.pad(np.diff(curve, 4) / 6, 2, constant_values=np.nan)
+
+
+def _periodic(curve: Array, grid: Array) -> tuple[Array, Array]:
+    """The known values and their places, with 0 and 100 % counted as the one point that they are."""
+    values, at = np.array(curve, float), np.asarray(grid, float)
+    if values.shape != at.shape:
+        raise GaitstreamError(f"A curve of shape {values.shape} does not fit a grid of {len(at)} points.")
+    if abs(at[-1] - at[0] - 100) < 1e-6:
+        ends = [value for value in (values[0], values[-1]) if np.isfinite(value)]
+        values, at = values[:-1], at[:-1]
+        values[0] = sum(ends) / len(ends) if ends else np.nan
+    known = np.isfinite(values)
+    return values[known], at[known]
+
+
+@lru_cache(maxsize=64)
+def _basis(grid: bytes, harmonics: int) -> Array:
+    phases = 2 * np.pi / 100 * np.outer(np.frombuffer(grid), np.arange(1, harmonics + 1))
+    design = np.ones((len(phases), 1 + 2 * harmonics))
+    design[:, 1::2], design[:, 2::2] = np.cos(phases), np.sin(phases)
+    design.flags.writeable = False
+    return design
+
+
+@lru_cache(maxsize=64)
+def _solver(grid: bytes, harmonics: int) -> Array:
+    design = _basis(grid, harmonics)
+    points, terms = design.shape
+    if points < terms + _SPARE_POINTS:
+        raise GaitstreamError(
+            f"{harmonics} harmonics need at least {terms + _SPARE_POINTS} points a cycle, and a curve has {points}. "
+            "Use a finer grid, or build the norms with fewer --harmonics."
+        )
+    if np.linalg.cond(design) > _WORST_CONDITION:
+        raise GaitstreamError(
+            "A curve lacks too long a stretch of the cycle for a periodic fit. Fill the gap or leave the curve out."
+        )
+    return np.linalg.pinv(design)

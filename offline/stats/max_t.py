@@ -1,0 +1,52 @@
+"""The max-t permutation test: the largest |t| along the cycle against its values when the labels are shuffled.
+
+The curves must be independent. Every relabelling's sums come from one matrix product.
+"""
+
+import numpy as np
+
+from estimators.arrays import Array
+from offline.stats.resampling import Verdict, batches, relabellings
+
+_TINY = 1e-12  # of a variance, once each point is scaled to unit size
+
+
+def max_t_test(a: Array, b: Array, rng: np.random.Generator, draws: int) -> Verdict:
+    """Two groups of (curves, points), with Welch's t: for groups of one size that is the pooled t."""
+    pooled = np.concatenate([a, b])
+    values = _unit_size(pooled - pooled.mean(axis=0))
+    squares = values**2
+    first, second = len(a), len(b)
+    # The values sum to zero, so the first group's sum gives both means, and the variance is linear in its squares.
+    gap = 1 / first + 1 / second
+    weight_a, weight_b = 1 / (first * (first - 1)), 1 / (second * (second - 1))
+    base = weight_b * squares.sum(axis=0)
+
+    def largest(members: Array) -> Array:
+        members = members.astype(float)
+        sums = np.square(members @ values)
+        variance = base - (weight_a / first + weight_b / second) * sums
+        if first != second:
+            variance += (weight_a - weight_b) * (members @ squares)
+        return gap * np.sqrt((sums / np.maximum(variance, _TINY, out=variance)).max(axis=1))
+
+    null = np.concatenate([largest(relabellings(rng, batch, first, second)) for batch in batches(draws)])
+    return Verdict(float(largest(np.arange(len(pooled))[None] < first)[0]), np.sort(null))
+
+
+def paired_max_t_test(differences: Array, rng: np.random.Generator, draws: int) -> Verdict:
+    """Paired differences of (pairs, points), whose signs are shuffled."""
+    values, pairs = _unit_size(differences), len(differences)
+
+    def largest(signs: Array) -> Array:
+        # Squares do not change with the signs, so t rises with the mean alone.
+        mean_square = np.abs(signs @ values).max(axis=1) ** 2 / pairs**2
+        return np.sqrt((pairs - 1) * mean_square / np.maximum(1 - mean_square, _TINY))
+
+    null = np.concatenate([largest(2.0 * rng.integers(2, size=(batch, pairs)) - 1) for batch in batches(draws)])
+    return Verdict(float(largest(np.ones((1, pairs)))[0]), np.sort(null))
+
+
+def _unit_size(values: Array) -> Array:
+    size = np.sqrt(np.mean(values**2, axis=0))
+    return values / np.where(size > 0, size, np.inf)

@@ -1,0 +1,55 @@
+"""What the bootstrap and permutation tests share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from estimators.arrays import Array
+
+DRAWS = 5000
+_TIE = 1e-5  # relabellings that repeat the observed split must count as ties, whatever the rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A statistic beside its draws under the null hypothesis, in rising order."""
+
+    statistic: float
+    null: Array = field(repr=False)
+
+    @property
+    def p(self) -> float:
+        """The share of draws at least as large, counting the data as one: never zero."""
+        return float(1 + np.count_nonzero(self.null >= self.statistic * (1 - _TIE))) / (1 + len(self.null))
+
+    def critical(self, alpha: float = 0.05) -> float:
+        """What the statistic must exceed for `p <= alpha`."""
+        allowed = int(alpha * (len(self.null) + 1) + 1e-9)
+        return float(self.null[-allowed]) / (1 - _TIE) if allowed else np.inf
+
+
+def batches(draws: int, size: int = 500) -> Iterator[int]:
+    """Batch sizes that add up to `draws`, so that the work stays in the processor's cache."""
+    for done in range(0, draws, size):
+        yield min(size, draws - done)
+
+
+def resample_counts(rng: np.random.Generator, draws: int, size: int) -> Array:
+    """(draws, size): how often each member is drawn, with replacement."""
+    drawn = rng.integers(size, size=(draws, size)) + size * np.arange(draws)[:, None]
+    return np.bincount(drawn.ravel(), minlength=draws * size).reshape(draws, size).astype(float)
+
+
+def relabellings(rng: np.random.Generator, draws: int, first: int, second: int) -> Array:
+    """(draws, first + second): true for the members dealt into the first group."""
+    keys = rng.random((draws, first + second))
+    return keys <= np.partition(keys, first - 1, axis=1)[:, first - 1 : first]
+
+
+def holm(p: Array) -> Array:
+    """Holm's adjustment: the chance of any false finding stays below the level, however the tests are related."""
+    order = np.argsort(p)
+    adjusted = np.empty(len(p))
+    adjusted[order] = np.minimum(1, np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)))
+    return adjusted
