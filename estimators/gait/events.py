@@ -16,6 +16,10 @@ _LOOK_EVERY_S = 0.028  # turning points need no finer search; timing uses every 
 _LONGEST_GAP_S = 0.25
 _SWING_M = 0.06  # a swing gains this much on the pelvis and on the other foot
 _RETURN_M = 0.02  # a landed foot comes back this far
+_APPROACH_S, _APPROACH_M = 0.15, 0.01  # a landing heel has just come this far
+_REACH_M, _PACE_M_S = 0.15, 0.4
+_SUPPORT_S = 0.2  # this long before its turning point, a toe is still on the ground
+_RISING_M_S = 0.4
 _SETTLE_S = 0.15  # by then a landed foot moves with the ground
 _LANDED_SHARE = 0.7  # of the ground's speed, which the heel has at contact
 _LIFTED_SHARE = 0.1  # of the ground's speed, which the toe still has at a walking toe-off
@@ -30,14 +34,15 @@ class _Foot:
     heel: int
     toe: int
     swinging: bool | None = None  # None until the first turning point
+    carried: bool = False  # going forward with the ground, as in walking backward
     front: float = -math.inf
     front_t: float = 0.0
     back: float = math.inf
     back_t: float = 0.0
     back_lead: float = 0.0  # ahead of the other foot, at `back_t`
 
-    def enter(self, swinging: bool | None) -> None:
-        self.swinging, self.front, self.back = swinging, -math.inf, math.inf
+    def enter(self, swinging: bool | None, carried: bool = False) -> None:
+        self.swinging, self.carried, self.front, self.back = swinging, carried, -math.inf, math.inf
 
 
 class KinematicEvents:
@@ -100,37 +105,31 @@ class KinematicEvents:
                     self._land(foot, t, forward, events)
 
     def _lift(self, foot: _Foot, now: float, forward: tuple[float, float], events: list[Event]) -> None:
-        t, values = self._history.around(foot.back_t - 0.2, now)
-        heel_z, toe_z = values[:, foot.heel + 2].tolist(), values[:, foot.toe + 2].tolist()
-        times = t.tolist()
-        if foot.back_t == times[0]:  # in the air before the states began
-            foot.enter(True)
-        elif heel_z[-1] + toe_z[-1] < heel_z[0] + toe_z[0] - 0.02:  # it came down: this is a step backward
-            foot.enter(False)
-        else:
+        t, values = self._history.around(foot.back_t - _SUPPORT_S, now)
+        times, heel_z, toe_z = t.tolist(), values[:, foot.heel + 2].tolist(), values[:, foot.toe + 2].tolist()
+        began_on_ground = foot.back_t > times[0] and toe_z[1] - toe_z[0] < _RISING_M_S * (times[1] - times[0])
+        came_down = heel_z[-1] + toe_z[-1] < heel_z[0] + toe_z[0] - _LIFTED_M
+        if began_on_ground and not came_down:
             ahead = self._ahead(values, foot.toe, forward)
-            ground = (ahead[1] - ahead[0]) / (times[1] - times[0])
-            walking = _peak_time(t, _LIFTED_SHARE * min(ground, 0.0) * t - ahead)
-            running = _rise_time(times, toe_z)
+            ground = min((ahead[1] - ahead[0]) / (times[1] - times[0]), 0.0)
+            walking, running = _peak_time(t, _LIFTED_SHARE * ground * t - ahead), _rise_time(times, toe_z)
             if (first := min(walking, running)) < math.inf:
                 events.append(Event(first, foot.side, "off"))
-            foot.enter(True)
+        foot.enter(True, carried=came_down and foot.back_t - times[0] >= _SUPPORT_S)
 
     def _land(self, foot: _Foot, now: float, forward: tuple[float, float], events: list[Event]) -> None:
-        t, values = self._history.around(foot.front_t - 0.05, now)
+        t, values = self._history.around(foot.front_t - _APPROACH_S, now)
         ahead = self._ahead(values, foot.heel, forward)
-        late = max(0, min(int(t.searchsorted(now - 0.05)), len(t) - 2)) if now >= foot.front_t + _SETTLE_S else -2
-        ground = (ahead[-1] - ahead[late]) / (t[-1] - t[late])
+        late = min(int(t.searchsorted(now - 0.05)), len(t) - 2) if now >= foot.front_t + _SETTLE_S else -2
+        ground = min((ahead[-1] - ahead[late]) / (t[-1] - t[late]), 0.0)
+        if foot.swinging:  # a foot that was set down beside the other goes back only when the next walk starts
+            struck = not foot.carried and foot.front > ahead[0] + _APPROACH_M
+        else:  # with no swing seen, only a heel well ahead that goes back at a walking pace can have struck
+            struck = foot.front > _REACH_M and ground < -_PACE_M_S
         # The heel's speed passes a value where its path, tilted by that value, peaks. That needs no differences.
-        contact = _peak_time(t, ahead - _LANDED_SHARE * min(ground, 0.0) * t)
-        if contact < math.inf and (foot.swinging or self._is_stepping(ahead[0], ground)):
+        if struck and (contact := _peak_time(t, ahead - _LANDED_SHARE * ground * t)) < math.inf:
             events.append(Event(contact, foot.side, "strike"))
         foot.enter(False)
-
-    @staticmethod
-    def _is_stepping(reach: float, ground: float) -> bool:
-        """With no swing seen, only a heel well ahead, going back at a walking pace, can have struck."""
-        return reach > 0.15 and ground < -0.4
 
     def _ahead(self, values: Array, column: int, forward: tuple[float, float]) -> Array:
         return (values[:, column : column + 2] - values[:, self._pelvis : self._pelvis + 2]).dot(forward)
