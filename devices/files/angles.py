@@ -10,7 +10,7 @@ import numpy as np
 from devices.files import mvn, nexus, opensim
 from devices.files.angle_series import AngleSeries
 from devices.files.c3d import is_c3d
-from devices.files.channels import described_channel, tidy_channel
+from devices.files.channels import described_channel, names_an_angle, tidy_channel
 from devices.files.clock import counted_time, read_time, stated_rate, time_column
 from devices.files.labels import bare
 from devices.files.markers import read_markers
@@ -35,7 +35,7 @@ _VICON = re.compile("([LR])(Hip|Knee|Ankle)Angles")
 
 def write_angles(path: PathLike, series: AngleSeries) -> None:
     """Write `angles.csv`: seconds, then degrees."""
-    write_series(path, series.channels, series.t, np.degrees(series.angles), decimals=6)
+    write_series(path, series.channels, series.t, np.degrees(series.angles))
 
 
 def read_angles(path: PathLike, rate_hz: float | None = None) -> AngleSeries:
@@ -95,7 +95,7 @@ def table_angles(table: Table, rate_hz: float | None = None) -> AngleSeries:
         and table.is_numeric(column)
         and (not from_opensim or opensim.is_angle(table.names[column]))
     ]
-    if not columns:
+    if not any(names_an_angle(table.names[column]) for column in columns):
         raise table.header_error("there are no joint angles here. Name the columns like knee_l_flexion, in degrees.")
 
     in_radians = facts.get("indegrees") == "no"

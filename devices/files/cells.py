@@ -96,7 +96,7 @@ def unit_key(unit: str) -> str:
     unit = unit.strip("()[]{} ").lower().replace("µ", "u").replace("μ", "u").replace("²", "2")
     unit = re.sub(r"[\^* .·]", "", unit).replace("°", "deg").replace("º", "deg").replace("⁻", "-").replace("¹", "1")
     unit = re.sub(r"/sec(ond)?", "/s", unit).replace("/s/s", "/s2")
-    return re.sub(r"^deg(ree)?s?/", "deg/", re.sub(r"(?<!/)s-(?:1|(2))$", r"/s\1", unit))
+    return re.sub(r"^dps$|^deg(ree)?s?/s$", "deg/s", re.sub(r"(?<!/)s-(?:1|(2))$", r"/s\1", unit))
 
 
 def is_unit(cell: str) -> bool:

@@ -5,6 +5,7 @@ import re
 _JOINTS = "hip|knee|ankle|shoulder|elbow"
 _OURS = re.compile(r"\w+_(flexion|adduction|rotation)|(pelvis|force)_[a-z]+", re.ASCII)
 _BODY_WORDS = re.compile(f"{_JOINTS}|pelvi|trunk|torso|lumbar|foot|flex|[ad][bd]duct|rotat|force|grf|moment|power")
+_NOT_ANGLES = re.compile("force|grf|moment|power|torque|veloc|accel")
 
 # The first word of a pair such as "Abduction/Adduction" names the positive direction.
 _MOTIONS = {
@@ -30,6 +31,11 @@ def tidy_channel(name: str) -> str:
 def names_a_signal(name: str) -> bool:
     """Whether a column's name is that of an angle or a force, rather than of a cycle or a person."""
     return _BODY_WORDS.search(name.lower()) is not None
+
+
+def names_an_angle(name: str) -> bool:
+    """Whether a column's name is that of a joint angle."""
+    return (names_a_signal(name) or "angle" in name.lower()) and _NOT_ANGLES.search(name.lower()) is None
 
 
 def described_channel(name: str) -> tuple[str, int] | None:

@@ -14,7 +14,7 @@ from devices.files.cycle_layout import Layout, find_layout, group_rows
 from devices.files.cycle_table import CycleTable, join_cycles
 from devices.files.source import FileError, PathLike
 from devices.files.table import MAX_VALUES, EmptyTable, Table, read_table
-from devices.files.writing import write_csv
+from devices.files.writing import csv_cell, replacing
 from estimators.arrays import Array
 
 __all__ = ["CycleTable", "join_cycles", "read_cycles", "write_cycles"]
@@ -44,11 +44,14 @@ def write_cycles(path: PathLike, table: CycleTable) -> None:
     points = len(table.grid)
     even = np.allclose(table.grid, np.linspace(0, 100, points))
     headers = [f"p{point}" for point in range(points)] if even else [f"{percent:.10g}" for percent in table.grid]
-    rows = (
-        [*(texts[curve] for texts in table.labels.values()), table.channels[channel], *table.values[curve, :, channel]]
-        for curve, channel in np.argwhere(table.present).tolist()
-    )
-    write_csv(path, [*table.labels, "channel", *headers], rows)
+    labels = [[csv_cell(text) for text in texts] for texts in table.labels.values()]
+    channels = [csv_cell(channel) for channel in table.channels]
+    numbers = ",".join(["%.8g"] * points)
+    with replacing(path) as file:
+        file.write(",".join(map(csv_cell, [*table.labels, "channel", *headers])) + "\n")
+        for curve, channel in np.argwhere(table.present).tolist():
+            values = (numbers % tuple(table.values[curve, :, channel].tolist())).replace("nan", "")
+            file.write(",".join([*(texts[curve] for texts in labels), channels[channel], values]) + "\n")
 
 
 def read_cycles(path: PathLike) -> CycleTable:

@@ -6,7 +6,7 @@ from devices.files.c3d import is_c3d, read_c3d
 from devices.files.marker_c3d import c3d_markers
 from devices.files.marker_file import MarkerFile
 from devices.files.marker_text import read_marker_text
-from devices.files.marker_trc import read_trc
+from devices.files.marker_trc import is_trc, read_trc
 from devices.files.sheet import read_sheet
 from devices.files.source import FileError, PathLike, first_bytes
 

@@ -1,10 +1,11 @@
 """Writing files whole or not at all, and the one CSV writer."""
 
-import csv
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,6 +16,7 @@ from devices.files.source import PathLike
 from estimators.arrays import Array
 
 _ROWS_AT_ONCE = 2000
+_SPLITS = re.compile('[,;"\\t\\r\\n]')
 
 
 @contextmanager
@@ -51,19 +53,23 @@ def as_name(name: str) -> str:
     return as_text("_".join(name.replace('"', "'").split()))
 
 
+def csv_cell(value: Any) -> str:
+    """A cell, quoted if it holds anything that a spreadsheet might split at, whatever the country's separator."""
+    text = as_text(value)
+    return '"' + text.replace('"', '""') + '"' if _SPLITS.search(text) else text
+
+
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write a table of any values. None and NaN become empty cells."""
     with replacing(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text, header))
-        writer.writerows(map(as_text, row) for row in rows)
+        file.writelines(",".join(map(csv_cell, row)) + "\n" for row in chain([header], rows))
 
 
-def write_series(path: PathLike, names: Sequence[str], t: Array, values: Array, decimals: int = 6) -> None:
+def write_series(path: PathLike, names: Sequence[str], t: Array, values: Array, format: str = "%.6f") -> None:
     """Write `time` and one column of `values` for each name."""
     with replacing(path) as file:
-        csv.writer(file, lineterminator="\n").writerow(map(as_text, ("time", *names)))
-        write_numbers(file, [t, values], ["%.6f", *[f"%.{decimals}f"] * len(names)], ",", "")
+        file.write(",".join(map(csv_cell, ("time", *names))) + "\n")
+        write_numbers(file, [t, values], ["%.6f", *[format] * len(names)], ",", "")
 
 
 def write_numbers(file: IO[str], columns: Sequence[Array], formats: Sequence[str], separator: str, gap: str) -> None:
