@@ -12,13 +12,13 @@ from devices.files.angle_series import AngleSeries
 from devices.files.c3d import is_c3d
 from devices.files.channels import described_channel, names_an_angle, tidy_channel
 from devices.files.clock import counted_time, read_time, stated_rate, time_column
-from devices.files.labels import bare
 from devices.files.markers import read_markers
 from devices.files.sheet import read_sheet, sheet_names
 from devices.files.source import FileError, PathLike, first_bytes
 from devices.files.table import Table, find_table
 from devices.files.writing import write_series
 from estimators.arrays import Array
+from estimators.markers.labels import bare
 from estimators.outputs import Event
 
 __all__ = ["AngleSeries", "read_angles", "write_angles"]

@@ -9,12 +9,12 @@ import numpy as np
 
 from devices.files.c3d import SIGNATURE, WORD
 from devices.files.c3d_parameters import BLOCK, FLOAT, INTEGER, TEXT, Processor
-from devices.files.labels import distinct
 from devices.files.resampling import on_even_grid
 from devices.files.source import FileError, PathLike
 from devices.files.writing import replacing
 from estimators.arrays import Array
 from estimators.frames import MarkerSeries
+from estimators.markers.labels import distinct
 from estimators.outputs import Event
 
 log = logging.getLogger("gaitstream.files")

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from devices.files.cells import unit_key
-from devices.files.labels import computed_labels, distinct, is_quantity, is_unlabelled
 from devices.files.source import FileError
 from estimators.arrays import Array
 from estimators.frames import MarkerSeries
+from estimators.markers.labels import computed_labels, distinct, is_quantity, is_unlabelled
 from estimators.outputs import Event
 
 log = logging.getLogger("gaitstream.files")

@@ -7,10 +7,10 @@ import numpy as np
 
 from devices.files.c3d_writer import write_c3d
 from devices.files.clock import typical_rate
-from devices.files.labels import distinct
 from devices.files.source import FileError, PathLike
 from devices.files.writing import as_name, replacing, write_numbers, write_series
 from estimators.frames import MarkerSeries
+from estimators.markers.labels import distinct
 from estimators.outputs import Event
 
 
