@@ -6,6 +6,7 @@ in running, so each event is then timed from the states around its turning point
 """
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 
 from estimators.arrays import Array
@@ -107,15 +108,18 @@ class KinematicEvents:
     def _lift(self, foot: _Foot, now: float, forward: tuple[float, float], events: list[Event]) -> None:
         t, values = self._history.around(foot.back_t - _SUPPORT_S, now)
         times, heel_z, toe_z = t.tolist(), values[:, foot.heel + 2].tolist(), values[:, foot.toe + 2].tolist()
-        began_on_ground = foot.back_t > times[0] and toe_z[1] - toe_z[0] < _RISING_M_S * (times[1] - times[0])
+        whole = foot.back_t - times[0] >= _SUPPORT_S - 1e-9  # not cut short by the start of the states
+        soon = min(bisect_left(times, times[0] + 0.03), len(times) - 1)
+        span = times[soon] - times[0]
+        began_on_ground = whole or (foot.back_t > times[0] and toe_z[soon] - toe_z[0] < _RISING_M_S * span)
         came_down = heel_z[-1] + toe_z[-1] < heel_z[0] + toe_z[0] - _LIFTED_M
         if began_on_ground and not came_down:
             ahead = self._ahead(values, foot.toe, forward)
-            ground = min((ahead[1] - ahead[0]) / (times[1] - times[0]), 0.0)
+            ground = min((ahead[soon] - ahead[0]) / span, 0.0)
             walking, running = _peak_time(t, _LIFTED_SHARE * ground * t - ahead), _rise_time(times, toe_z)
             if (first := min(walking, running)) < math.inf:
                 events.append(Event(first, foot.side, "off"))
-        foot.enter(True, carried=came_down and foot.back_t - times[0] >= _SUPPORT_S)
+        foot.enter(True, carried=came_down and whole)
 
     def _land(self, foot: _Foot, now: float, forward: tuple[float, float], events: list[Event]) -> None:
         t, values = self._history.around(foot.front_t - _APPROACH_S, now)
