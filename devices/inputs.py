@@ -1,0 +1,164 @@
+"""The INPUT of `track`, `check`, `replay` and `batch`: marker and IMU files, or a recording, as one stream."""
+
+import heapq
+import logging
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from devices.files.imu import read_imus
+from devices.files.markers import read_markers
+from devices.files.source import PathLike
+from devices.recording.reader import Recording, Trial, is_recording
+from devices.setup import Setup, read_setup
+from devices.thinning import Thinner, take_samples, thin_imu
+from devices.wire.inputs import Control
+from estimators.errors import GaitstreamError
+from estimators.frames import Frame, ImuFrame, MarkerFrame, MarkerSeries
+from estimators.imu.settings import SEGMENTS
+
+log = logging.getLogger("gaitstream.input")
+
+_BATCH_S = 0.25
+
+
+@dataclass(frozen=True)
+class Input:
+    """What to track and how. It holds either a `recording`, or `markers` and `imus` (a whole file each) as read."""
+
+    name: str
+    setup: Setup
+    static: MarkerSeries | None = None
+    markers: MarkerSeries | None = None
+    imus: tuple[ImuFrame, ...] = ()
+    recording: Recording | None = None
+    trial: Trial | None = None
+    calibration: dict | None = None
+
+    @property
+    def size(self) -> int:
+        """About how many items `steps` gives."""
+        if self.recording:
+            return self.recording.counts["markers"] + self.recording.counts["imu"]
+        batches = sum(int((imu.t[-1] - imu.t[0]) / _BATCH_S) + 1 for imu in self.imus)
+        return batches + (len(self.markers.t) if self.markers else 0)
+
+    def frames(self, batch_s: float = _BATCH_S) -> Iterator[Frame]:
+        """Every frame in time order. IMU files come in batches of `batch_s`, ahead of the markers that they cover."""
+        if self.recording:
+            return self.recording.frames()
+        streams = [_batches(imu, batch_s) for imu in self.imus]
+        if self.markers:
+            streams.append((frame.t, frame) for frame in self.markers.frames())
+        return (frame for _, frame in heapq.merge(*streams, key=lambda timed: timed[0]))
+
+    def steps(self, rate_hz: float | None = None, all_frames: bool = False) -> Iterator[Frame | None]:
+        """What to feed a tracker, with None where it was told to calibrate again.
+
+        Frames of a recording that the service was too busy to estimate are skipped, unless `all_frames`.
+        """
+        if rate_hz is None:
+            return self._as_live(all_frames) if self.recording else self.frames()
+        if not 0 < rate_hz < math.inf:
+            raise GaitstreamError(f"The rate is {rate_hz:g}. Give frames per second above 0, such as --rate 40.")
+        if self.recording and self.recording.sensors:
+            log.warning("--rate thins a recording's markers only. Its IMUs keep their rates.")
+        thinner = Thinner(rate_hz)
+        steps = replace(self, imus=tuple(thin_imu(imu, rate_hz) for imu in self.imus)).steps(None, all_frames)
+        return (step for step in steps if not isinstance(step, MarkerFrame) or thinner.keeps(step.t))
+
+    def _as_live(self, all_frames: bool) -> Iterator[Frame | None]:
+        for received in self.recording.inputs() if self.recording else ():
+            if isinstance(received.item, Control):
+                if received.item.command == "calibrate":
+                    yield None
+            elif all_frames or not received.thinned:
+                yield received.item
+
+
+def open_input(
+    path: PathLike | None = None,
+    *,
+    static: PathLike | None = None,
+    imu: Mapping[str, PathLike] | Sequence[str] | None = None,
+    stand: tuple[float, float] | None = None,
+    setup: PathLike | Setup | None = None,
+    trial: str | None = None,
+) -> Input:
+    """Read an INPUT. `imu` is files by segment, or texts `SEGMENT=FILE`. What is given here overrides the setup.
+
+    A recording brings its own settings, standing trial and calibration, unless a setup or a standing trial is given.
+    """
+    chosen = setup if isinstance(setup, Setup) else read_setup(setup)
+    imu_files = _imu_files(imu or chosen.input.imu, chosen)
+    path, static = path or chosen.input.markers, static or chosen.input.static
+    trial = chosen.input.trial if trial is None else trial
+    standing = read_markers(static).series if static else None
+    if path and Path(path).is_dir():
+        raise GaitstreamError(f"{path} is a folder. Give one file in it, or run `gaitstream batch` for many files.")
+
+    if path and is_recording(Path(path)):
+        if imu_files:
+            raise GaitstreamError("A recording and IMU files have unrelated clocks. Give one or the other.")
+        recording = Recording(Path(path))
+        as_recorded = setup is None and static is None and stand is None
+        return Input(
+            recording.subject,
+            _with_stand(Setup(**msgspec.structs.asdict(recording.settings)) if setup is None else chosen, stand),
+            standing or recording.static,
+            recording=recording,
+            trial=None if trial is None else recording.trial(trial),
+            calibration=recording.calibration if as_recorded else None,
+        )
+
+    if not path and not imu_files:
+        raise GaitstreamError("There is no input. Give a marker file or a recording, or --imu SEGMENT=FILE.")
+    if trial is not None:
+        raise GaitstreamError("Only recordings have named trials. Leave out --trial.")
+    if stand is not None and not imu_files:
+        raise GaitstreamError("--stand is the standing period of IMUs. For markers, give a trial with --static FILE.")
+    return Input(
+        Path(path or next(iter(imu_files.values()))).stem,
+        _with_stand(chosen, stand),
+        standing,
+        read_markers(path).series if path else None,
+        tuple(read_imus(imu_files, chosen.input.imu_rate_hz)) if imu_files else (),
+    )
+
+
+def _imu_files(given: Mapping[str, PathLike] | Sequence[str], setup: Setup) -> dict[str, Path]:
+    pairs = given.items() if isinstance(given, Mapping) else (text.partition("=")[::2] for text in given)
+    files: dict[str, Path] = {}
+    for written, file in pairs:
+        if not file:
+            raise GaitstreamError(f"--imu {written}: give a segment and its file, such as --imu thigh_r=thigh.csv.")
+        sensor = written if written in setup.imu.sensors else written.strip().lower()
+        if sensor not in SEGMENTS and sensor not in setup.imu.sensors:
+            raise GaitstreamError(f"There is no segment {written!r} to put an IMU on. Use {', '.join(SEGMENTS)}.")
+        if sensor in files:
+            raise GaitstreamError(f"Two IMU files are given for {sensor}. Give each segment once.")
+        files[sensor] = Path(file).expanduser()  # a shell leaves a ~ after = alone
+    return files
+
+
+def _with_stand(setup: Setup, stand: tuple[float, float] | None) -> Setup:
+    if stand is None:
+        return setup
+    if not -math.inf < stand[0] < stand[1] < math.inf:
+        raise GaitstreamError(f"--stand {stand[0]:g} {stand[1]:g}: give the start in seconds, then a later end.")
+    return msgspec.structs.replace(setup, imu=msgspec.structs.replace(setup.imu, stand=stand))
+
+
+def _batches(imu: ImuFrame, batch_s: float) -> Iterator[tuple[float, Frame]]:
+    """A file in pieces on a grid that all sensors share, each with the time at which its place on the grid starts."""
+    place = np.maximum.accumulate(np.floor(imu.t / batch_s + 1e-9))
+    edges = np.r_[0, np.flatnonzero(np.diff(place)) + 1, len(place)]
+    for seq, (first, end) in enumerate(pairwise(edges.tolist())):
+        batch = take_samples(imu, slice(first, end))
+        batch.seq = seq
+        yield float(place[first]) * batch_s, batch
