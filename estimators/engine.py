@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol
 
+from estimators.observability import Observability
 from estimators.outputs import Output
 
 
@@ -23,3 +24,6 @@ class Engine(Protocol):
 
     def calibration(self) -> dict[str, Any] | None:
         """Plain data from which a new engine carries on without calibrating."""
+
+    def observability(self) -> Observability:
+        """Which joints the sensors determine, once calibrated."""

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Collection
-from typing import Literal, TypeAlias
+from typing import Literal
 
 from msgspec.structs import replace
 
 from estimators.errors import GaitstreamError
 from estimators.skeleton import ORIGIN, Joint, Kind, Point, Skeleton, Triple
-
-Model: TypeAlias = Literal["auto", "gait", "full_body", "paper"]
 
 X: Triple = (1.0, 0.0, 0.0)
 Y: Triple = (0.0, 1.0, 0.0)
@@ -18,6 +16,7 @@ Z: Triple = (0.0, 0.0, 1.0)
 LOWER_BODY = ("pelvis", "thigh_l", "shank_l", "foot_l", "thigh_r", "shank_r", "foot_r")
 UPPER_BODY = ("torso", "head", "upper_arm_l", "forearm_l", "upper_arm_r", "forearm_r")
 SEGMENTS = LOWER_BODY + UPPER_BODY
+ALL_SEGMENTS = SEGMENTS + tuple(f"{name}_{side}" for name in ("toes", "clavicle", "ulna", "hand") for side in "lr")
 
 # Joints that help the model to follow the body, but whose angles have no agreed clinical meaning here.
 _HELPERS = ("clavicle_{}", "clavicle_{}_twist", "wrist_{}", "wrist_{}_twist", "toes_{}")
@@ -36,7 +35,7 @@ def _leg(side: str, knee: Kind, ankle: Kind | Literal["two_hinges"]) -> list[Joi
         talus = f"talus_{side}"
         ankles = [
             replace(ankle_joint, kind="hinge", segment=talus),
-            replace(ankle_joint, name=f"ankle_{side}_twist", kind="hinge", parent=talus, offset=ORIGIN, axis=Z),
+            replace(ankle_joint, name=f"ankle_{side}_twist", kind="hinge", parent=talus, offset=ORIGIN, axis=X),
         ]
     else:
         ankles = [replace(ankle_joint, kind=ankle)]

@@ -207,3 +207,12 @@ def update(c: Chain, orders: int) -> bool:
         return False
     accept(c, orders)
     return True
+
+
+@lean
+def largest_step(c: Chain) -> float:
+    """The largest change of a pose coordinate in `step`."""
+    largest = 0.0
+    for k in range(c.first[-1]):
+        largest = max(largest, abs(c.step[k]))
+    return largest

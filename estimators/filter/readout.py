@@ -50,7 +50,7 @@ def make_readout(skeleton: Skeleton, has_position: bool = True) -> tuple[Readout
 
 
 def _channels(skeleton: Skeleton) -> dict[str, tuple[int, int, int, int]]:
-    """Three channels for a ball joint and one for a hinge. A hinge `x_twist` on a hinge `x` is the rotation of x."""
+    """Three channels for a ball joint and one for a hinge. A hinge `x_twist` on a hinge `x` is x's second angle."""
     channels, names = {}, [joint.name for joint in skeleton.joints]
     for index, (joint, parent) in enumerate(zip(skeleton.joints, skeleton.parents, strict=True)):
         if joint.name in UNREPORTED or (parent < 0 and joint.kind != "hinge" and joint.segment.endswith(("_l", "_r"))):
@@ -62,7 +62,8 @@ def _channels(skeleton: Skeleton) -> dict[str, tuple[int, int, int, int]]:
             for plane, word in enumerate(PLANES):
                 channels[f"{joint.name}_{word}"] = (parent, index, plane, signs(joint.name)[plane])
         elif name != joint.name and parent >= 0 and names[parent] == name:
-            channels[f"{name}_rotation"] = (skeleton.parents[parent], index, 2, signs(name)[2])
+            plane = 1 if abs(joint.axis[0]) > abs(joint.axis[2]) else 2
+            channels[f"{name}_{PLANES[plane]}"] = (skeleton.parents[parent], index, plane, signs(name)[plane])
         else:
             y, x, z = (SO3.exp(joint.rest) @ joint.axis)[[1, 0, 2]] / np.linalg.norm(joint.axis)
             plane = int(np.argmax(np.abs([y, x, z])))

@@ -1,0 +1,84 @@
+"""The pose that best fits one frame, found with no earlier pose to start from."""
+
+import math
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.compiled import lean
+from estimators.filter import ekf
+from estimators.filter.chain import Chain
+from estimators.filter.kinematics import displace, forward, place
+from estimators.filter.points import MOMENTS, add_point, carried, gather_points, positions
+from estimators.lie.groups import SO3
+from estimators.lie.small import dot, row, sub
+from estimators.markers.geometry import length, nearest_rotation
+from estimators.skeleton import Skeleton
+
+
+def marker_arrays(skeleton: Skeleton) -> tuple[Array, Array]:
+    """Each marker's joint index and offset."""
+    segments = skeleton.segments
+    joints = np.array([segments.index(marker.segment) for marker in skeleton.markers], dtype=np.int64)
+    return joints, np.array([marker.offset for marker in skeleton.markers], dtype=float).reshape(-1, 3)
+
+
+def fit_pose(c: Chain, joints: Array, offsets: Array, xyz: Array) -> Array:
+    """Put the chain in the pose that fits `xyz`, (markers, 3) with NaN where hidden. Returns each marker's distance."""
+    seen = np.isfinite(xyz).all(axis=1)
+    _line_up(c, joints[seen], offsets[seen], xyz[seen])
+    moments = np.zeros((len(c.parent), MOMENTS))
+    for reach in 0.15, 0.03:
+        descend(c, joints, offsets, np.ascontiguousarray(xyz), moments, reach)
+    return length(xyz - positions(c, joints, offsets))
+
+
+def _line_up(c: Chain, joints: Array, offsets: Array, xyz: Array) -> None:
+    """From the root outwards, turn each joint so that its own markers fit; those further out break ties."""
+    c.local[:] = c.rest
+    forward(c)
+    moves = carried(c)
+    depth = np.zeros(len(c.parent))
+    for j in range(1, len(depth)):
+        depth[j] = depth[c.parent[j]] + c.offset[j].any()
+    for j, dof in enumerate(np.diff(c.first)):
+        weight = (moves[joints, c.first[j]] * 0.03 ** (depth[joints] - depth[j]))[:, None]
+        if not weight.any():
+            continue
+        model, centre, target = positions(c, joints, offsets), c.origin[j], c.origin[j]
+        if dof == 6:
+            centre, target = ((weight * points).sum(axis=0) / weight.sum() for points in (model, xyz))
+        match = (weight * (xyz - target)).T @ (model - centre) + 1e-6 * np.eye(3)
+        if dof == 1:
+            axis = c.spin[c.first[j]]
+            twist = np.array([match[2, 1] - match[1, 2], match[0, 2] - match[2, 0], match[1, 0] - match[0, 1]])
+            turn = SO3.exp(axis * math.atan2(axis @ twist, np.trace(match) - axis @ match @ axis))
+        else:
+            turn = nearest_rotation(match)
+        c.local[j] = c.local[j] @ c.world[j].T @ turn @ c.world[j]
+        if dof == 6:
+            c.origin[0] = target + turn @ (c.origin[0] - centre)
+        forward(c)
+
+
+@lean
+def descend(c: Chain, joints: Array, offsets: Array, xyz: Array, moments: Array, reach: float) -> None:
+    """Damped Gauss-Newton steps from the present pose. A marker further away than `reach` counts ever less."""
+    m = c.rates.shape[1]
+    for _ in range(15):
+        ekf.clear(c, 1)
+        for i in range(len(joints)):
+            x = place(c, joints[i], row(offsets, i))
+            miss = sub(row(xyz, i), x)
+            if dot(miss, miss) >= 0:
+                add_point(moments, joints[i], sub(x, row(c.origin, 0)), miss, 1e4 / (1 + dot(miss, miss) / reach**2))
+        gather_points(c, moments)
+        ekf.add_priors(c, 1.0)
+        for k in range(m):
+            for other in range(m):
+                c.work[k, other] = 3.0 if k == other else 0.0
+        if not ekf.solve(c, 1):
+            return
+        displace(c, c.step)
+        if ekf.largest_step(c) < 1e-4:
+            return

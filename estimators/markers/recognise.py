@@ -1,0 +1,155 @@
+"""From a list of labels to landmarks and segments."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from estimators.errors import GaitstreamError
+from estimators.markers import aliases
+from estimators.markers.labels import computed_labels, is_unlabelled
+from estimators.models import ALL_SEGMENTS
+from estimators.settings import MarkerSettings
+
+_SIDES = {"l": ("left", "lt", "l"), "r": ("right", "rt", "r")}
+_UNSIDED = ("pelvis", "torso", "head")
+
+
+def _on_side(segment: str, side: str) -> str:
+    return segment if segment in _UNSIDED else f"{segment}_{side}"
+
+
+# Each landmark's segment.
+LANDMARKS = {name: segment for name, (segment, _) in aliases.MIDLINE.items()} | {
+    f"{name}_{side}": _on_side(segment, side) for name, (segment, _) in aliases.SIDED.items() for side in "lr"
+}
+
+
+@dataclass(frozen=True)
+class MarkerSet:
+    """One person's labels. Each has a key, the same however a file spells or prefixes it."""
+
+    labels: dict[str, str]  # key: label
+    landmarks: dict[str, str]  # landmark: key
+    segments: dict[str, str]  # key: segment, where the label tells
+
+
+def key_of(label: str) -> str:
+    """A label without case and punctuation."""
+    return re.sub(r"[\W_]", "", label.lower()).removesuffix("study")
+
+
+def recognise(names: Sequence[str], settings: MarkerSettings) -> MarkerSet:
+    """Pick the person, drop what is no marker, and name the landmarks."""
+    prefix, others = _person(names, settings.person)
+    skipped = computed_labels(names)
+    mentioned = {key_of(label.removeprefix(prefix)) for label in (*settings.landmarks.values(), *settings.segments)}
+    ignored = {key_of(label.removeprefix(prefix)) for label in settings.ignore}
+    labels: dict[str, str] = {}
+    for name in names:
+        key = key_of(name.removeprefix(prefix))
+        foreign = (
+            max((other for other in (prefix, *others) if name.startswith(other)), key=len, default=prefix) != prefix
+        )
+        if key in mentioned or not (foreign or key in ignored or name in skipped or is_unlabelled(name)):
+            if not foreign:
+                labels.setdefault(key if key not in labels else name, name)
+
+    _check(settings.landmarks, LANDMARKS, "landmark")
+    _check(settings.segments.values(), ALL_SEGMENTS, "segment")
+    landmarks = {name: key_of(label.removeprefix(prefix)) for name, label in settings.landmarks.items()}
+    landmarks = {name: key for name, key in landmarks.items() if key in labels}
+    segments = {key: LANDMARKS[name] for name, key in landmarks.items()}
+    for key, label in labels.items():
+        if key not in segments and "#" not in label:
+            landmark, segment = _meaning(key)
+            if landmark and landmark not in settings.landmarks:
+                landmarks.setdefault(landmark, key)
+            if segment:
+                segments[key] = segment
+    segments |= {key_of(label.removeprefix(prefix)): segment for label, segment in settings.segments.items()}
+    return MarkerSet(labels, landmarks, segments)
+
+
+def _check(given: Iterable[str], known: Iterable[str], what: str) -> None:
+    for name in given:
+        if name not in known:
+            raise GaitstreamError(f"The setup names a {what} '{name}'. The {what}s are: {', '.join(known)}.")
+
+
+def _meaning(key: str) -> tuple[str | None, str | None]:
+    """The landmark and the segment that a key stands for, as far as it tells."""
+    for landmark, (segment, pattern) in aliases.MIDLINE.items():
+        if re.fullmatch(pattern, key):
+            return landmark, segment
+    readings = [(side, key.removeprefix(word)) for side in "lr" for word in _SIDES[side] if key.startswith(word)]
+    readings += [(side, key.removesuffix(word)) for side in "lr" for word in _SIDES[side] if key.endswith(word)]
+    # In "lat_knee_r" the first l is no side, and the label as a whole says so.
+    for side, rest in readings:
+        for landmark, (segment, pattern) in aliases.SIDED.items():
+            if re.fullmatch(pattern, rest):
+                return f"{landmark}_{side}", _on_side(segment, side)
+    for side, rest in readings:
+        for segment, pattern in aliases.SIDED_HINTS:
+            if re.match(pattern, rest):
+                return None, _on_side(segment, side)
+    return None, next((segment for segment, pattern in aliases.MIDLINE_HINTS if re.match(pattern, key)), None)
+
+
+def _person(names: Sequence[str], wanted: str | None) -> tuple[str, list[str]]:
+    """The prefix of the person to track, and those of other people and objects."""
+    fronts: dict[str, set[str]] = {}
+    for name in names:
+        for cut in [0, *(found.end() for found in re.finditer(r"[:_.\- ]+", name))]:
+            landmark = _meaning(key_of(name[cut:]))[0] or ""
+            if landmark.startswith(("asis", "waist_front")):
+                fronts.setdefault(name[:cut], set()).add(landmark[-1])
+                break
+    marked = list(dict.fromkeys(name[: name.rfind(":") + 1] for name in names if ":" in name))
+    people = [prefix for prefix, sides in fronts.items() if len(sides) == 2] or marked or [""]
+    called = {prefix.rstrip(":_.- "): prefix for prefix in people}
+    if wanted is None and len(people) == 1:
+        chosen = people[0]
+    elif matches := [
+        prefix for name, prefix in called.items() if wanted is not None and key_of(name) == key_of(wanted)
+    ]:
+        chosen = matches[0]
+    elif people == [""]:
+        chosen = ""
+    else:
+        listed = ", ".join(name or '""' for name in called)
+        problem = "The markers belong to several people" if wanted is None else f"Nobody here is called '{wanted}'"
+        raise GaitstreamError(
+            f"{problem}: there are {listed}. Choose one in a setup file, given with --setup:\n\n"
+            f"[markers]\nperson = {json.dumps(next(iter(called)))}"
+        )
+    return chosen, [prefix for prefix in (*people, *marked) if prefix != chosen]
+
+
+def missing_landmarks(present: Iterable[str]) -> list[str]:
+    """What a pelvis and a leg need beyond these landmarks. Empty if there is enough."""
+    have = set(present)
+    missing = []
+    if not {"waist_front_l", "waist_front_r"} <= have:
+        missing += [name for name in ("asis_l", "asis_r") if name not in have]
+    if not ("sacrum" in have or {"psis_l", "psis_r"} <= have or {"waist_back_l", "waist_back_r"} <= have):
+        missing += [name for name in ("psis_l", "psis_r") if name not in have]
+    legs = [missing_on_leg(have, side) for side in "lr"]
+    return missing + (legs[0] + legs[1] if all(legs) else [])
+
+
+def missing_on_leg(have: set[str], side: str) -> list[str]:
+    """What a thigh and a shank need beyond these landmarks."""
+    kad = all(f"kad_{part}_{side}" in have for part in ("axis", "1", "2"))
+    needed = [f"ankle_lateral_{side}"] if kad else [f"knee_lateral_{side}", f"ankle_lateral_{side}"]
+    return [name for name in needed if name not in have]
+
+
+def mapping_advice(missing: Sequence[str], markers: MarkerSet) -> str:
+    """The lines of setup that would name the missing landmarks."""
+    taken = set(markers.landmarks.values())
+    spare = [label for key, label in markers.labels.items() if key not in taken]
+    advice = "If the markers are there under other names, put their labels into a setup file, given with --setup:"
+    lines = "\n".join(f'{name} = "its label"' for name in missing)
+    labels = ", ".join(spare[:60]) + (", ..." if len(spare) > 60 else "")
+    return f"{advice}\n\n[markers.landmarks]\n{lines}\n\nLabels not yet taken: {labels or 'none'}"

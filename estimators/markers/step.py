@@ -1,0 +1,171 @@
+"""One frame of markers through the filter, as a single compiled call."""
+
+import math
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.compiled import lean
+from estimators.filter import ekf
+from estimators.filter.chain import Chain
+from estimators.filter.kinematics import displace, place
+from estimators.filter.points import MOMENTS, add_point, gather_points
+from estimators.filter.readout import Readout, read
+from estimators.lie.small import dot, put_row, put_vec, row, scale, sub
+from estimators.markers.pose import marker_arrays
+from estimators.markers.screen import HIDDEN, REJECTED, RELABELLED, USED, Markers, screen, take
+from estimators.skeleton import Skeleton
+
+# Places in `Markers.memory`
+VARIANCE, ADAPTS, ERROR = 0, 1, 2  # of marker noise; whether that is estimated; the recent mean distance
+SWING, FEET, HEADING = 3, 5, 7  # the line that the feet swing along (2), where they were (2), and the result
+FOOT_JOINTS = 8  # (2) -1 if the skeleton does not walk
+_MEMORY = 10
+
+# What `advance` returns
+FINE, UNUSUAL, DOUBTFUL, UNSEEN, BROKEN = range(5)
+
+LOWEST_NOISE = 0.0003
+_NOISE_MEMORY_S = 1.0
+_HEADING_MEMORY_S = 2.0
+_NEARLY_LINEAR = 0.1  # radians; a larger correction is worked out again from where it leads
+
+
+def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
+    joint, offset = marker_arrays(skeleton)
+    count = len(joint)
+    memory = np.zeros(_MEMORY)
+    segments = skeleton.segments
+    feet = [segments.index(foot) if foot in segments else 0 for foot in ("foot_l", "foot_r")]
+    memory[FOOT_JOINTS:] = feet if segments[0] == "pelvis" else -1
+    return Markers(
+        joint=joint,
+        offset=offset,
+        column=np.full(count, -1, dtype=np.int64),
+        to_world=np.array([to_world], dtype=float),
+        measured=np.zeros((count, 3)),
+        expected=np.zeros((count, 3)),
+        slip=np.zeros((count, 3)),
+        use=np.zeros(count, dtype=np.int64),
+        doubt=np.zeros(count),
+        counts=np.zeros((count, 4), dtype=np.int64),
+        moments=np.zeros((len(skeleton.joints), MOMENTS)),
+        memory=memory,
+    )
+
+
+@lean
+def step(c: Chain, m: Markers, r: Readout, xyz: Array, dt: float, out: Array) -> int:
+    """`advance`, then `report`."""
+    outcome = advance(c, m, xyz, dt)
+    report(c, m, r, out)
+    return outcome
+
+
+@lean
+def advance(c: Chain, m: Markers, xyz: Array, dt: float) -> int:
+    """Predict over dt and correct by a frame's markers."""
+    ekf.predict(c, dt)
+    visible = take(m, xyz)
+    screen(c, m, m.memory[VARIANCE])
+    if not _correct(c, m):
+        return BROKEN
+    rejected = relabelled = 0
+    for i in range(len(m.joint)):
+        m.counts[i, m.use[i]] += 1
+        rejected += m.use[i] == REJECTED
+        relabelled += m.use[i] == RELABELLED
+    _learn_noise(c, m, dt)
+    _follow_heading(c, m.memory, dt)
+    if visible == 0:
+        return UNSEEN
+    return DOUBTFUL if 3 * rejected > visible else UNUSUAL if rejected + relabelled else FINE
+
+
+@lean
+def _measure(c: Chain, m: Markers) -> None:
+    ekf.clear(c, 1)
+    for i in range(len(m.joint)):
+        if m.use[i] == USED or m.use[i] == RELABELLED:
+            x = place(c, m.joint[i], row(m.offset, i))
+            miss = sub(row(m.measured, i), x)
+            add_point(m.moments, m.joint[i], sub(x, row(c.origin, 0)), miss, 1 / m.memory[VARIANCE])
+    gather_points(c, m.moments)
+    ekf.add_priors(c, 1.0)
+
+
+@lean
+def _correct(c: Chain, m: Markers) -> bool:
+    """The update. After a gap or at a low frame rate it is iterated, as one linear step would overshoot."""
+    _measure(c, m)
+    if not (ekf.invert_prior(c, 1) and ekf.solve(c, 1)):
+        return False
+    n, change = c.first[-1], ekf.largest_step(c)
+    back = c.work[-1]
+    for _ in range(6):
+        if change < _NEARLY_LINEAR:
+            break
+        displace(c, c.step)
+        _measure(c, m)
+        for k in range(n):
+            back[k] = -c.step[k]
+            for other in range(n):
+                c.pull[k] += c.information[k, other] * c.step[other]
+        displace(c, back)
+        if not ekf.solve(c, 1):
+            return False
+        change = 0.0
+        for k in range(n):
+            change = max(change, 3 * abs(c.step[k] + back[k]))
+    ekf.accept(c, 1)
+    return math.isfinite(dot(row(c.origin, -1), row(c.origin, -1)))
+
+
+@lean
+def _learn_noise(c: Chain, m: Markers, dt: float) -> None:
+    """The markers' noise is what the fit leaves over: cameras, skin and all."""
+    squares, total, used = 0.0, 0.0, 0
+    for i in range(len(m.joint)):
+        if m.use[i] == USED or m.use[i] == RELABELLED:
+            miss = sub(row(m.measured, i), place(c, m.joint[i], row(m.offset, i)))
+            put_row(m.slip, i, miss)
+            squares, total, used = squares + dot(miss, miss), total + math.sqrt(dot(miss, miss)), used + 1
+        else:
+            put_row(m.slip, i, scale(1 / (1 + 5 * dt), row(m.slip, i)))
+    spare, share = 3 * used - c.first[-1], dt / (dt + _NOISE_MEMORY_S)
+    if used:
+        m.memory[ERROR] += share * (total / used - m.memory[ERROR])
+    if m.memory[ADAPTS] and spare >= 3:
+        m.memory[VARIANCE] += share * (max(squares / spare, LOWEST_NOISE**2) - m.memory[VARIANCE])
+
+
+@lean
+def _follow_heading(c: Chain, memory: Array, dt: float) -> None:
+    """The direction of travel is the line that the feet swing along, on a treadmill too; standing, the pelvis's own."""
+    apart = sub(row(c.origin, int(memory[FOOT_JOINTS])), row(c.origin, int(memory[FOOT_JOINTS + 1])))
+    x, y = c.world[0, 0, 0], c.world[0, 1, 0]
+    if dt > 0:
+        vx, vy, share = (
+            (apart[0] - memory[FEET]) / dt,
+            (apart[1] - memory[FEET + 1]) / dt,
+            dt / (dt + _HEADING_MEMORY_S),
+        )
+        # Lines are averaged at twice their angle, so that forth and back agree.
+        memory[SWING] += share * (vx * vx - vy * vy + 0.05 * (x * x - y * y) - memory[SWING])
+        memory[SWING + 1] += share * (2 * vx * vy + 0.1 * x * y - memory[SWING + 1])
+    memory[FEET], memory[FEET + 1] = apart[0], apart[1]
+    line = math.atan2(memory[SWING + 1], memory[SWING]) / 2
+    if memory[FOOT_JOINTS] >= 0:
+        memory[HEADING] = line if x * math.cos(line) + y * math.sin(line) >= 0 else line + math.pi
+
+
+@lean
+def report(c: Chain, m: Markers, r: Readout, out: Array) -> None:
+    """Write a state's values."""
+    at, count = read(c, r, m.memory[HEADING], out), len(m.joint)
+    for i in range(count):
+        x = place(c, m.joint[i], row(m.offset, i))
+        miss = sub(row(m.measured, i), x)
+        put_vec(out, at + 3 * i, x if m.use[i] == HIDDEN else row(m.measured, i))
+        out[at + 3 * count + i] = math.sqrt(dot(miss, miss))
+        out[at + 4 * count + i] = m.use[i]

@@ -1,0 +1,74 @@
+"""The frames that a calibration learns from: their units, their up axis, and the samples to leave out."""
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.errors import GaitstreamError
+from estimators.markers.geometry import distance, length, median
+
+FAR = 1e7  # in any unit, no coordinate of a real marker is larger
+_UNITS = {1.0: "metres", 1e-2: "centimetres", 1e-3: "millimetres", 1e3: "kilometres"}
+_TO_Z_UP = {
+    "z": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+    "y": [[1, 0, 0], [0, 0, -1], [0, 1, 0]],
+    "x": [[0, 1, 0], [0, 0, 1], [1, 0, 0]],
+    "-z": [[1, 0, 0], [0, -1, 0], [0, 0, -1]],
+    "-y": [[1, 0, 0], [0, 0, 1], [0, -1, 0]],
+    "-x": [[0, 0, 1], [0, 1, 0], [-1, 0, 0]],
+}
+
+
+def with_gaps(xyz: Array) -> Array:
+    """A copy with NaN for every way of saying that a marker was hidden."""
+    hidden = ~(np.abs(xyz) < FAR).all(axis=-1) | (xyz == 0).all(axis=-1)
+    return np.where(hidden[..., None], np.nan, xyz)
+
+
+def turn_to_z_up(up: str) -> Array:
+    return np.array(_TO_Z_UP[up], dtype=float)
+
+
+def to_world(pelvis: Array, ankles: Array, up: str | None) -> tuple[Array, list[str]]:
+    """The matrix that brings coordinates to metres with Z up, judged from the legs, and what that assumed."""
+    leg = distance(pelvis, ankles)
+    scale = next((scale for scale in _UNITS if 0.2 < leg * scale < 1.5), None)
+    if scale is None:
+        raise GaitstreamError(
+            f"The legs measure {leg:.3g} m, which fits neither metres, centimetres nor millimetres. "
+            "Check the units, and the labels of the pelvis and ankle markers."
+        )
+    notes = [] if scale == 1 else [f"The legs measure {leg:.3g}, so coordinates are taken as {_UNITS[scale]}."]
+    if up is None:
+        rise = median(pelvis - ankles)
+        axis = int(np.argmax(np.abs(rise)))
+        up = ("" if rise[axis] > 0 else "-") + "xyz"[axis]
+        if up != "z":
+            notes.append(f"{up.upper()} is taken as up, judging by the legs.")
+    return scale * turn_to_z_up(up), notes
+
+
+def without_outliers(xyz: Array) -> Array:
+    """Hide spikes and swapped labels: samples that break a marker's usual distances to its steadiest neighbours."""
+    if len(xyz) < 5 or xyz.shape[1] < 4:
+        return xyz
+    apart = length(xyz[:, :, None] - xyz[:, None])
+    usual = median(apart)
+    strain = np.abs(apart - usual)
+    looseness = np.nan_to_num(median(strain) + 0.02 * usual, nan=np.inf)
+    np.fill_diagonal(looseness, np.inf)
+    neighbours = np.argsort(looseness, axis=1)[:, :3]
+    allowed = 0.02 + 3 * np.take_along_axis(looseness, neighbours, axis=1)
+    broken = (np.take_along_axis(strain, neighbours[None], axis=2) > allowed).sum(axis=2)
+    return np.where((broken >= 2)[..., None], np.nan, xyz)
+
+
+def still_frames(t: Array, xyz: Array) -> Array:
+    """The frames of the first half second or more in which no marker to speak of moves."""
+    still = np.zeros(len(t), dtype=bool)
+    for start in range(0, len(t), max(1, len(t) // 20)):
+        moved = np.nan_to_num(length(xyz[start:] - xyz[start])) > 0.015
+        count = int(np.argmax(np.r_[moved.mean(axis=1) > 0.1, True]))
+        if count and t[start + count - 1] - t[start] >= 0.5:
+            still[start : start + count] = True
+            break
+    return still

@@ -1,0 +1,151 @@
+"""The one tracker: timestamped frames in; states, events, cycles and notices out. It does no I/O."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from estimators.engine import Engine
+from estimators.errors import GaitstreamError
+from estimators.frames import Frame, MarkerFrame, MarkerSeries
+from estimators.gait.cycles import CycleCutter
+from estimators.gait.events import KinematicEvents
+from estimators.markers.engine import MarkerEngine
+from estimators.observability import Observability
+from estimators.outputs import Event, Layout, Output, State
+from estimators.settings import Settings
+
+CALIBRATION_VERSION = 1
+
+
+class Tracker:
+    """Follows one person. It recognises the sensors from the frames, and calibrates from them.
+
+    `static` is a standing trial. `calibration` is what `calibration()` gave earlier. With `smooth`, states come in
+    blocks, some seconds late, and free of the filter's lag. The same frames always give the same outputs.
+    """
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        *,
+        static: MarkerSeries | None = None,
+        calibration: dict[str, Any] | None = None,
+        smooth: bool = False,
+    ) -> None:
+        if calibration is not None and calibration.get("version") != CALIBRATION_VERSION:
+            raise GaitstreamError(
+                f"This calibration has version {calibration.get('version')}, and this release reads version "
+                f"{CALIBRATION_VERSION}. Upgrade gaitstream."
+            )
+        self._settings, self._static, self._smooth = settings or Settings(), static, smooth
+        self._stored = calibration or {}
+        self._engine: Engine | None = None
+        self._kinds: tuple[type, ...] = ()
+        self._layout: Layout | None = None
+        self._events: KinematicEvents | None = None
+        self._cutter: CycleCutter | None = None
+        self._waiting: list[Event] = []
+        self._left_over: list[Output] = []
+
+    @property
+    def ready(self) -> bool:
+        """False while calibrating, when one call of `feed` may take a good part of a second."""
+        return self._engine is not None and self._engine.ready
+
+    def feed(self, frame: Frame) -> list[Output]:
+        """Take a frame. The one that completes calibration also gives the states of the frames held until then."""
+        if self._engine is None or not isinstance(frame, self._kinds):
+            self._engine = self._engine_for(frame)
+        outputs = self._with_gait(self._engine.feed(frame))
+        if self._left_over:
+            outputs, self._left_over = self._left_over + outputs, []
+        return outputs
+
+    def finish(self) -> list[Output]:
+        """End the stream and give what is still held. Raises `GaitstreamError` if it could never be tracked."""
+        outputs, self._left_over = self._left_over, []
+        if self._engine is not None:
+            outputs += self._with_gait(self._engine.finish())
+        return outputs + self._end_gait()
+
+    def run(self, frames: Iterable[Frame]) -> Iterator[Output]:
+        """`feed` every frame, then `finish`."""
+        for frame in frames:
+            yield from self.feed(frame)
+        yield from self.finish()
+
+    def recalibrate(self) -> None:
+        """Calibrate afresh from the frames to come, as after markers or sensors were moved."""
+        if self.ready:
+            self._left_over = self.finish()
+        self._engine, self._kinds, self._stored = None, (), {}
+
+    def status(self) -> dict[str, Any]:
+        """`phase`, what it is `waiting_for`, the health of the `sensors`, and `counts`."""
+        if self._engine is None:
+            return {"phase": "waiting", "waiting_for": "the first frame", "sensors": {}, "counts": {}}
+        return self._engine.status()
+
+    def calibration(self) -> dict[str, Any] | None:
+        """Plain data from which another tracker can carry on; None until calibrated."""
+        found = None if self._engine is None else self._engine.calibration()
+        return None if found is None else {"version": CALIBRATION_VERSION, self._sensors: found}
+
+    def observability(self) -> Observability:
+        """Which joints the sensors determine. Known once calibrated."""
+        if self._engine is None:
+            raise GaitstreamError("There are no frames to check.")
+        return self._engine.observability()
+
+    @property
+    def _sensors(self) -> str:
+        return "fused" if len(self._kinds) == 2 else "markers" if MarkerFrame in self._kinds else "imu"
+
+    def _engine_for(self, frame: Frame) -> Engine:
+        self._kinds += (type(frame),)
+        stored = self._stored.get(self._sensors)
+        if self._sensors == "imu":
+            from estimators.imu.engine import ImuEngine
+
+            return ImuEngine(self._settings, calibration=stored, smooth=self._smooth)
+        markers = self._engine
+        if not isinstance(markers, MarkerEngine):
+            if markers is not None and markers.ready:
+                self._left_over = self.finish()
+            known = self._stored.get("markers") or self._stored.get("fused", {}).get("markers")
+            markers = MarkerEngine(self._settings, static=self._static, calibration=known, smooth=self._smooth)
+        if self._sensors == "markers":
+            return markers
+        from estimators.imu.fusion import FusedEngine
+
+        return FusedEngine(markers, self._settings, calibration=stored)
+
+    def _with_gait(self, outputs: list[Output]) -> list[Output]:
+        """Put gait events and cycles in among an engine's outputs."""
+        merged: list[Output] = []
+        for output in outputs:
+            if isinstance(output, State):
+                if output.layout is not self._layout or self._cutter is None:
+                    merged += self._end_gait()
+                    self._layout, self._cutter = output.layout, CycleCutter(output.layout)
+                    self._events = KinematicEvents(output.layout) if output.layout.has_position else None
+                merged.append(output)
+                events = self._waiting
+                if self._events is not None:
+                    events = self._events.feed(output)
+                    merged += events
+                merged += self._cutter.feed(output, events)
+                if self._waiting:
+                    self._waiting = []
+            else:
+                merged.append(output)
+                if isinstance(output, Event):
+                    self._waiting.append(output)
+        return merged
+
+    def _end_gait(self) -> list[Output]:
+        if self._cutter is None:
+            return []
+        found = [] if self._events is None else self._events.finish()
+        outputs: list[Output] = [*found, *self._cutter.finish(found + self._waiting)]
+        self._cutter, self._waiting = None, []
+        return outputs
