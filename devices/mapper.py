@@ -76,7 +76,7 @@ class Sensor:
         self._name = name
         self._mapping = mapping
         self._tick_s, self._gyr_scale, self._acc_scale = mapping.tick_s, mapping.gyr_scale, mapping.acc_scale
-        self._unwrap = Unwrapper(mapping.time_bits, WRAP_GAP_S / self._tick_s)
+        self._unwrap = Unwrapper(2**mapping.time_bits, WRAP_GAP_S / self._tick_s)
         self._pace = _PaceCheck()
 
     def read(self, message: Any, arrival: float) -> ImuFrame:

@@ -1,0 +1,121 @@
+"""x-io's x-IMU3, over UDP, TCP or a serial port (USB and Bluetooth are serial ports too)."""
+
+import asyncio
+import math
+import socket
+import struct
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from typing import NamedTuple
+from urllib.parse import parse_qs, urlsplit
+
+from devices.adapters.feed import Feed
+from devices.adapters.packets import BadPacket
+from devices.adapters.runner import import_extra
+from devices.adapters.udp import open_port, require_consent
+from estimators.errors import GaitstreamError
+
+MAX_LINE = 4096
+MAG_FRESH_S = 0.2  # The magnetometer reports at 20 Hz, on its own.
+PING = b'{"ping":null}\n'
+_VALUES = {"I": 6, "M": 3}
+
+
+class Message(NamedTuple):
+    """`I` has the gyroscope in deg/s and then the accelerometer in g. `M` has the magnetic field."""
+
+    kind: str
+    t: float
+    values: tuple[float, ...]
+
+
+def decode_line(line: bytes) -> Message | None:
+    """One message without its newline, binary or text; None for the kinds that we do not use."""
+    kind = chr(line[0] & 0x7F) if line else ""
+    if kind not in _VALUES:
+        return None
+    try:
+        if line[0] & 0x80:
+            if line.count(b"\xdb") != line.count(b"\xdb\xdc") + line.count(b"\xdb\xdd"):
+                raise ValueError
+            body = line[1:].replace(b"\xdb\xdc", b"\n").replace(b"\xdb\xdd", b"\xdb")
+            microseconds, *values = struct.unpack(f"<Q{_VALUES[kind]}f", body)
+        else:
+            microseconds, *values = map(float, line.split(b",")[1:])
+        if len(values) != _VALUES[kind] or not all(map(math.isfinite, (microseconds, *values))):
+            raise ValueError
+    except (ValueError, struct.error):
+        raise BadPacket("An x-IMU3 message is damaged.") from None
+    return Message(kind, microseconds / 1e6, tuple(values))
+
+
+class Lines:
+    """Cuts a stream of bytes into messages, however it arrives."""
+
+    def __init__(self) -> None:
+        self._rest = b""
+
+    def add(self, chunk: bytes) -> list[bytes]:
+        *lines, rest = (self._rest + chunk).split(b"\n")
+        self._rest = rest[:MAX_LINE]
+        return lines
+
+
+class XImu3:
+    """`address` is `udp://HOST[:PORT][?listen=PORT]`, `tcp://HOST[:PORT]`, or a serial port's name."""
+
+    def __init__(self, sensor: str, address: str, insecure: bool = False) -> None:
+        self._sensor, self._address = sensor, address
+        try:
+            parts = urlsplit(address if "://" in address else "serial:")
+            self._route, self._host, self._port = parts.scheme, parts.hostname or "", parts.port
+            self._listen = int(parse_qs(parts.query).get("listen", ["0"])[0])
+            usable = self._route == "serial" or (self._route in ("udp", "tcp") and self._host)
+        except ValueError:
+            usable = False
+        if not usable or not 0 <= self._listen < 2**16 or address.replace(".", "").replace(":", "").isdecimal():
+            raise GaitstreamError(f"{address!r} is no x-IMU3 address. Write udp://HOST, tcp://HOST or a port: COM3.")
+        if self._route == "udp":
+            require_consent(self._host, insecure)
+
+    async def __call__(self, feed: Feed) -> None:
+        feed.expect(f"No data from {self._sensor} ({self._address}). Switch it on, with inertial messages enabled.")
+        lines, mag = Lines(), Message("M", -math.inf, ())
+        chunks = {"udp": self._udp, "tcp": self._tcp, "serial": self._serial}[self._route]()
+        async with aclosing(chunks):
+            async for chunk in chunks:
+                for line in lines.add(chunk):
+                    with feed.packet():
+                        message = decode_line(line)
+                        if message and message.kind == "M":
+                            mag = message
+                        elif message:
+                            self._send(feed, message, mag)
+
+    def _send(self, feed: Feed, inertial: Message, mag: Message) -> None:
+        field = mag.values if abs(inertial.t - mag.t) < MAG_FRESH_S else None
+        gyr, acc = inertial.values[:3], inertial.values[3:]
+        feed.imu(self._sensor, inertial.t, gyr, acc, mag=field, gyr_unit="deg/s", acc_unit="g")
+
+    async def _udp(self) -> AsyncGenerator[bytes, None]:
+        # Unless it is told otherwise, a unit sends to 8000 plus the last number of its own address.
+        listen = self._listen or 8000 + socket.inet_aton(socket.gethostbyname(self._host))[3]
+        with open_port(self._host, listen) as port:
+            port.send(PING, self._port or 9000)
+            while True:
+                yield await port.receive()
+
+    async def _tcp(self) -> AsyncGenerator[bytes, None]:
+        reader, writer = await asyncio.open_connection(self._host, self._port or 7000)
+        try:
+            while chunk := await reader.read(MAX_LINE):
+                yield chunk
+        finally:
+            writer.close()
+
+    async def _serial(self) -> AsyncGenerator[bytes, None]:
+        serial = import_extra("serial", "serial")
+        port = await asyncio.to_thread(serial.Serial, self._address.removeprefix("serial://"), 115_200, timeout=0.1)
+        with port:
+            while True:
+                yield await asyncio.to_thread(port.read, port.in_waiting or 1)
