@@ -18,19 +18,21 @@ SECONDS = {
     **dict.fromkeys(("ns", "nanos", "nanosecond", "nanoseconds"), 1e-9),
     **dict.fromkeys(("min", "minutes"), 60.0),
 }
-_TIME_NAMES = ("time", "t", "secondselapsed", "elapsed", "elapsedtime", "timestamp", "times", "zeit", "temps", "tiempo")
+_TIME_NAMES = ("time", "t", "secondselapsed", "elapsed", "elapsedtime", "timestamp", "zeit", "temps", "tiempo")
+_UNITS_AS_NAMES = ("seconds", "milliseconds", "millis", "microseconds", "micros", "nanoseconds")
 _CLOCK_TIME = re.compile(r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?)", re.ASCII)
 _SLOWEST_STEP_S = 0.5
 
 
 def time_column(table: Table) -> tuple[int, str] | None:
     """The column that holds the time, and its unit if the header states one (`time (ms)`, `time_ms`, `millis`)."""
-    for name in (*_TIME_NAMES, ""):
-        for suffix in ("", *SECONDS):
-            # Run together, the letters of a unit must not turn another word into a time: TMS, Times.
-            column = table.find(name + suffix) if name or len(suffix) > 2 else None
-            if column is not None and not (name == "t" and suffix and table.names[column].isalpha()):
-                return column, table.units[column] or suffix
+    present = set(table.keys)
+    named = [(name, unit) for name in _TIME_NAMES for unit in ("", *SECONDS)]
+    for name, unit in named + [("", unit) for unit in _UNITS_AS_NAMES]:
+        column = table.find(name + unit) if name + unit in present else None
+        # Run together, t and a unit may be another word: TMS.
+        if column is not None and not (name == "t" and unit and table.names[column].isalpha()):
+            return column, table.units[column] or unit
     return None
 
 

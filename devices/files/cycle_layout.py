@@ -16,7 +16,7 @@ _PERCENT = re.compile(r".*(percent|pct|prozent).*|perc|normali[sz]edtime|timenor
 _COUNTING = ("time", "t", "point", "points", "timepoint", "node", "frame", "sample", "index", "x", "gaitcycle", "")
 _VALUE = ("value", "values", "y", "angle", "force", "degrees")
 _CURVE_PREFIX = re.compile(r"cycle|stride|step|trial|curve|subj.*|particip.*|patient|rep.*|zyklus")
-_MOST_POINTS = 1001
+_MOST_POINTS = 501
 _FORMS = (
     "Head the values p0, p1, ... or with their percents of the cycle if each row is a curve; "
     "add a column called percent if the curves run down the columns."

@@ -62,9 +62,8 @@ def read_imus(paths: Mapping[str, PathLike], rate_hz: float | None = None) -> li
 
 
 def open_imu_file(path: PathLike) -> ImuFile:
-    """All the sensors in a file, or in the folder in which an x-IMU3 keeps its files."""
-    path = Path(path)
-    path = next((path / name for name in ("Inertial.csv", "Quaternion.csv") if (path / name).is_file()), path)
+    """All the sensors in a file."""
+    path = device_file(Path(path))
     file = read_imu_sheet(read_sheet(path))
     if file is None:
         raise FileError(
@@ -73,6 +72,11 @@ def open_imu_file(path: PathLike) -> ImuFile:
             "or a table with the columns time, gyr_x, gyr_y, gyr_z, acc_x, acc_y, acc_z.",
         )
     return file
+
+
+def device_file(path: Path) -> Path:
+    """The main file of the folder that an x-IMU3 writes; any other path as it is."""
+    return next((path / name for name in ("Inertial.csv", "Quaternion.csv") if (path / name).is_file()), path)
 
 
 def as_frame(sensor: str, t: Array, signals: Mapping[str, Array]) -> ImuFrame:

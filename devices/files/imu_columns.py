@@ -45,9 +45,8 @@ class SensorColumns:
 
 def imu_table(sheet: Sheet) -> Table:
     """The sheet's table, with a header of several rows joined into one."""
-    head = sheet.head(4)
-    if len(head) == 4 and head[0] and head[0][0].lower().startswith("format="):
-        return _apdm_table(sheet, head)
+    if _is_apdm(sheet):
+        return _apdm_table(sheet, sheet.head(4))
     table = find_table(sheet)
     above = table.titles[-1] if table.titles else []
     if len(above) == len(table.headers) and len(set(table.keys)) < len(table.keys):  # Sensors over their signals
@@ -65,6 +64,8 @@ def find_sensors(table: Table) -> dict[str, SensorColumns]:
     names = table.names
     if table.keys[1:] == ("w", "x", "y", "z"):  # x-IMU3's Quaternion.csv
         names = (names[0], *(f"quat_{name}" for name in names[1:]))
+    elif table.units[1:] == ("au",) * 3:  # and its Magnetometer.csv
+        names = (names[0], *(f"mag_{name}" for name in names[1:]))
     for column, name in enumerate(names):
         signal = _signal(name)
         if signal is None:
@@ -77,6 +78,15 @@ def find_sensors(table: Table) -> dict[str, SensorColumns]:
         if unit and sensor.units.setdefault(quantity, unit) != unit:
             raise table.header_error(f"the components of {name} have different units. Give them all in one.")
     return sensors
+
+
+def is_imu_table(table: Table) -> bool:
+    """Whether most of a table's columns are an IMU's, or it is APDM's, whose header takes several rows."""
+    return _is_apdm(table.sheet) or 2 * sum(_signal(name) is not None for name in table.names) > len(table.names)
+
+
+def _is_apdm(sheet: Sheet) -> bool:
+    return len(sheet) > 3 and sheet.records[0].lstrip('" ').lower().startswith("format=")
 
 
 def _signal(header: str) -> tuple[str, str, int, str] | None:

@@ -48,7 +48,8 @@ def read_imu_sheet(sheet: Sheet) -> ImuFile | None:
     if header_facts(table).get("datatype") == "quaternion":
         return ImuFile(sheet.path, "OpenSense orientations", _opensense(table))
     found = {name: columns for name, columns in find_sensors(table).items() if _has_a_vector(columns)}
-    if not found:
+    # Mx, My, Mz on their own are a force plate's moments.
+    if not found or (all(set(sensor.columns) == {"mag"} for sensor in found.values()) and len(table.keys) > 5):
         return None
     stamps = read_imu_stamps(table)
     sensors = {name: _sensor(table, name, columns, stamps) for name, columns in found.items()}
@@ -150,12 +151,11 @@ def _orientation(table: Table, raw: dict[str, Array], euler_unit: str) -> Array 
         return (world * rotations).as_quat(scalar_first=True)
 
     if "quat" in raw:
-        _check_rotations(table, np.abs(np.linalg.norm(raw["quat"], axis=1) - 1), raw["quat"], "quaternion")
-        return _each(raw["quat"], lambda quat: quaternions(Rotation.from_quat(quat, scalar_first=True)), 4)
+        quat = _only_rotations(table, raw["quat"], np.linalg.norm(raw["quat"], axis=1), "quaternion")
+        return _each(quat, lambda rows: quaternions(Rotation.from_quat(rows, scalar_first=True)), 4)
     if "mat" in raw:
-        determinants = np.linalg.det(np.nan_to_num(raw["mat"]).reshape(-1, 3, 3))
-        _check_rotations(table, np.abs(determinants - 1), raw["mat"], "matrix")
-        return _each(raw["mat"], lambda mat: quaternions(Rotation.from_matrix(mat.reshape(-1, 3, 3))), 4)
+        mat = _only_rotations(table, raw["mat"], np.linalg.det(np.nan_to_num(raw["mat"]).reshape(-1, 3, 3)), "matrix")
+        return _each(mat, lambda rows: quaternions(Rotation.from_matrix(rows.reshape(-1, 3, 3))), 4)
     if "euler" in raw:  # Roll, pitch and yaw. The extra column keeps a level sensor from counting as an empty row.
         angles = raw["euler"] if euler_unit.startswith("rad") else np.radians(raw["euler"])
         marked = np.column_stack([angles, np.ones(len(angles))])
@@ -163,9 +163,12 @@ def _orientation(table: Table, raw: dict[str, Array], euler_unit: str) -> Array 
     return None
 
 
-def _check_rotations(table: Table, errors: Array, values: Array, what: str) -> None:
-    for row in np.flatnonzero((errors > 0.05) & (np.linalg.norm(values, axis=1) > 1e-9))[:1].tolist():
-        raise table.error(f"the {what} is not a rotation. Check the columns, or export the file again.", row)
+def _only_rotations(table: Table, values: Array, sizes: Array, what: str) -> Array:
+    """Rows that are no rotation become gaps: resampling makes some where a quaternion changes sign. Many are a fault."""
+    wrong = (np.abs(sizes - 1) > 0.05) & (np.linalg.norm(values, axis=1) > 1e-9)
+    if wrong.mean() > 0.2:
+        raise table.error(f"the {what} is not a rotation. Check the columns, or export again.", int(wrong.argmax()))
+    return np.where(wrong[:, None], np.nan, values)
 
 
 def _rate_from_turning(table: Table, stamps: Stamps, gyr: Array, quat: Array) -> Stamps:

@@ -17,6 +17,7 @@ from devices.files.clock import (
     undo_rounding,
 )
 from devices.files.events import gait_event
+from devices.files.imu_columns import is_imu_table
 from devices.files.marker_file import METRES, MarkerFile, sort_points
 from devices.files.point_columns import read_points
 from devices.files.sheet import Sheet
@@ -26,8 +27,8 @@ from estimators.frames import MarkerSeries
 _COORDINATE = re.compile(
     r"(.*?\S)(?:[ _.:/-]+(?:pos[ _])?([xyz])(?:_(m|cm|mm))?|(?<=[a-z\d])(?-i:([XYZ])))", re.I | re.S
 )
-_NOT_MARKERS = re.compile(
-    r"(.*[^a-z])?(gyro?|acc|accel|mag|quat|euler|force|torque|moment|cop|grf)([^a-z].*|[a-z]*meter|scope)?", re.I
+_NOT_A_PLACE = re.compile(
+    "gyr|acc|mag|quat|euler|orient|veloc|force|torque|moment|cop|grf|^[lr]?[fm]\\d*$", re.IGNORECASE
 )
 
 
@@ -145,7 +146,7 @@ def _plain(sheet: Sheet) -> MarkerFile | None:
     units = set()
     for column, header in enumerate(table.names):
         match = _COORDINATE.fullmatch(header) if len(header) < 300 else None
-        if match and not _NOT_MARKERS.fullmatch(match[1]):
+        if match:
             axis, repeats = (match[2] or match[4]).lower(), found.setdefault(match[1], [{}])
             if axis in repeats[-1]:
                 repeats.append({})
@@ -153,7 +154,8 @@ def _plain(sheet: Sheet) -> MarkerFile | None:
             units.add(table.units[column] or (match[3] or "").lower())
     points = [(name, axes) for name, repeats in found.items() for axes in repeats]
     whole = [(name, axes) for name, axes in points if len(axes) == 3]
-    if not whole or 2 * len(whole) < len(points) or not units <= {"", *METRES}:
+    others = sum(_NOT_A_PLACE.search(name) is not None for name, _ in whole)
+    if 2 * others >= len(whole) or 2 * len(whole) < len(points) or not units <= {"", *METRES} or is_imu_table(table):
         return None
     for name, axes in points:
         if len(axes) < 3:

@@ -127,7 +127,14 @@ class Table:
     @cached_property
     def _sample(self) -> list[list[str]]:
         count = max(_SAMPLE_CELLS // max(len(self.headers), 1), 20)
-        return [self.sheet.cells(row) for row in self.rows[:: max(len(self) // count, 1)]]
+        rows = self.rows[:: max(len(self) // count, 1)]
+        if self.sheet.separator == SPACES and self._has_single_spaces:
+            return [self.sheet.records[row].split(SPACES) for row in rows]
+        return [self.sheet.cells(row) for row in rows]
+
+    @cached_property
+    def _has_single_spaces(self) -> bool:
+        return all(self.sheet.records[row].count(SPACES) == len(self.headers) - 1 for row in self.rows[:200])
 
     def _where(self, column: int) -> str:
         return f"in column {self.headers[column] or column + 1!r},"
@@ -140,6 +147,9 @@ class Table:
 
     def _cells(self, row: int) -> list[str]:
         cells, width = self.sheet.raw(self.rows[row]), len(self.headers)
+        if len(cells) < width and self.sheet.separator == SPACES:  # One space a cell, some of them empty?
+            spaced = self.sheet.records[self.rows[row]].split(SPACES)
+            cells = spaced if len(spaced) == width and self._has_single_spaces else cells
         if len(cells) > width and any(cell.strip() for cell in cells[width:]):
             cure = "Look for a stray separator"
             if self.sheet.separator == ",":
@@ -220,10 +230,9 @@ def _rejoin_units(words: list[str]) -> list[str]:
 
 
 def _is_unit_row(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell and key(cell) not in ("unit", "units")]
-    return any(not is_blank(cell) for cell in filled) and all(
-        is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in filled
-    )
+    words = [cell for cell in cells if not is_blank(cell) and key(cell) not in ("unit", "units")]
+    units = sum(is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in words)
+    return units > 0.7 * len(words) and not any(map(is_number, words))
 
 
 def _find_header(sheet: Sheet) -> tuple[int | None, int]:
