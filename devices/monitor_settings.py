@@ -5,7 +5,7 @@ from typing import Annotated
 import msgspec
 
 FEWEST_BASELINE_STRIDES = 10
-MOST_BASELINE_STRIDES = 500
+MOST_BASELINE_STRIDES = 200
 
 
 class MonitorSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):

@@ -1,0 +1,1 @@
+"""Scores strides as they come, and says when the gait has changed."""

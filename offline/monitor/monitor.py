@@ -1,0 +1,102 @@
+"""The monitor of one person: each stride's score, and one event when the gait has changed."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from devices.monitor_settings import MonitorSettings
+from estimators.outputs import Cycle
+from offline.monitor.change import Change
+from offline.monitor.scores import Reference
+from offline.monitor.strides import Stride
+from offline.monitor.watch import Baseline, Watch
+
+if TYPE_CHECKING:
+    from offline.stats.norms_file import Norms
+
+
+def load_norms(settings: MonitorSettings) -> "Norms | None":
+    """The norms that the settings name."""
+    if settings.norms is None:
+        return None
+    from offline.stats.norms_file import read_norms
+
+    return read_norms(Path(settings.norms))
+
+
+class Monitor:
+    """Takes a tracker's cycles as they come. What it gives are plain maps, fit for the wire.
+
+    Strides are scored against `norms` if there are any, and else against the baseline. A change is always one from
+    the person's own baseline.
+    """
+
+    def __init__(self, settings: MonitorSettings | None = None, norms: "Norms | None" = None) -> None:
+        self.settings = settings or MonitorSettings()
+        self._norms = norms
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all strides, as after a calibration, which moves every angle's zero."""
+        self.watch = Watch(self.settings)
+        self._of_norms: dict[tuple[str, tuple[str, ...]], Reference | None] = {}
+        self._of_baseline: dict[str, tuple[Baseline, Reference]] = {}
+
+    def feed(self, cycle: Cycle) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
+        """A cycle's score if there is anything to score it against, and the `change` event if it raises the alarm."""
+        if cycle.left_out:
+            return None, None
+        score, change = self.add(Stride.from_cycle(cycle))
+        return score, change.as_dict() if change else None
+
+    def add(self, stride: Stride) -> tuple[dict[str, Any] | None, Change | None]:
+        """As `feed`, for a stride from any source."""
+        before = self._of_baseline.get(stride.side)
+        change = self.watch.add(stride)
+        self._fit_baselines()
+        # A stride is not scored against a baseline that it is part of.
+        own = before[1] if before and before is self._of_baseline.get(stride.side) else None
+        reference = self._norms_for(stride) or own
+        score = reference.score(stride) if reference else None
+        return score and score | {"evidence": self.watch.legs[stride.side].level}, change
+
+    def set_baseline(self, strides: int | None = None) -> None:
+        """Make each leg's last `strides` its baseline, and watch afresh."""
+        self.watch.set_baseline(self.settings.baseline_strides if strides is None else strides)
+        self._fit_baselines()
+
+    def status(self) -> dict[str, Any]:
+        """`phase` is "collecting", "watching" or "changed". `strides` counts those held for a baseline."""
+        legs, change = self.watch.legs, self.watch.change
+        watching = any(leg.baseline for leg in legs.values())
+        return {
+            "phase": "changed" if change else "watching" if watching else "collecting",
+            "baseline_strides": self.settings.baseline_strides,
+            "false_alarm": self.settings.false_alarm,
+            "legs": {
+                side: {
+                    "strides": len(leg.recent),
+                    "baseline": len(leg.baseline.strides) if leg.baseline else None,
+                    "evidence": leg.level,
+                }
+                for side, leg in legs.items()
+            },
+            "change": change.as_dict() if change else None,
+        }
+
+    def _fit_baselines(self) -> None:
+        for side, leg in self.watch.legs.items():
+            if leg.baseline is None or not leg.baseline.channels:
+                self._of_baseline.pop(side, None)
+            elif side not in self._of_baseline or self._of_baseline[side][0] is not leg.baseline:
+                self._of_baseline[side] = leg.baseline, Reference.of_baseline(leg.baseline)
+
+    def _norms_for(self, stride: Stride) -> Reference | None:
+        if self._norms is None:
+            return None
+        key = stride.side, stride.channels
+        if key not in self._of_norms:
+            group = self.settings.norms_group
+            found = {name: self._norms.region(name, stride.side or None, group) for name in stride.channels}
+            regions = {name: region for name, region in found.items() if region}
+            self._of_norms[key] = Reference("norms", regions) if regions else None
+        return self._of_norms[key]

@@ -1,0 +1,67 @@
+"""One stride against prediction regions: those of the person's own baseline, or of a norms file."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from estimators.arrays import Array
+from offline.monitor.strides import GRID, Stride, curves_of
+from offline.monitor.watch import Baseline
+from offline.stats.ranges import runs
+from offline.stats.regions import Region, fit_region
+
+# One person's strides differ by less than the usual six harmonics miss of a knee or an ankle curve.
+BASELINE_HARMONICS = 15
+RESAMPLED_STRIDES = 4000  # in all the bootstrap's draws together; more would hold up the live service
+
+
+class Reference:
+    """The regions that one leg's strides are scored against, by channel.
+
+    A region judges shape and offset apart. Its band is the two together, which is what a whole curve is drawn over.
+    """
+
+    def __init__(
+        self, source: Literal["baseline", "norms"], regions: Mapping[str, Region], means: Array | None = None
+    ) -> None:
+        self.source, self.regions = source, regions
+        self.channels = tuple(regions)
+        centre, _, upper = np.array([region.band(GRID) for region in regions.values()]).swapaxes(0, 1)
+        self.mean = centre if means is None else means
+        self.reach = upper - centre + np.array([[region.offset_reach] for region in regions.values()])
+        self._flexion = [row for row, name in enumerate(self.channels) if name.endswith("_flexion")]
+        self._bands = {
+            name: {"mean": mean.round(2).tolist(), "reach": reach.round(2).tolist()}
+            for name, mean, reach in zip(self.channels, self.mean, self.reach, strict=True)
+        }
+
+    @classmethod
+    def of_baseline(cls, baseline: Baseline) -> "Reference":
+        """The same strides give the same regions, live and afterwards."""
+        curves = curves_of(baseline.strides, baseline.channels)
+        draws, rng = max(50, RESAMPLED_STRIDES // len(curves)), np.random.default_rng(0)
+        regions = {
+            name: fit_region(curves[:, row], GRID, harmonics=BASELINE_HARMONICS, draws=draws, rng=rng)
+            for row, name in enumerate(baseline.channels)
+        }
+        return cls("baseline", regions, curves.mean(axis=0))
+
+    def score(self, stride: Stride) -> dict[str, Any] | None:
+        """The `score` of a `cycle` message; None if the stride has missing values."""
+        curves = stride.curves(self.channels)
+        if not np.isfinite(curves).all():
+            return None
+        deviation = curves - self.mean
+        channels = {}
+        for name, curve, beyond in zip(self.channels, curves, np.abs(deviation) > self.reach, strict=True):
+            score = self.regions[name].score(curve, GRID)
+            channels[name] = {
+                "inside": score.inside,
+                "shape_percentile": score.shape_percentile,
+                "offset_percentile": score.offset_percentile,
+                "offset_deg": score.offset,
+                "outside": runs(beyond) if beyond.any() else [],
+            }
+        distance = float(np.sqrt(np.mean(deviation[self._flexion or slice(None)] ** 2)))
+        return {"against": self.source, "distance_deg": distance, "channels": channels, "bands_deg": self._bands}

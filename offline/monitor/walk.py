@@ -1,0 +1,135 @@
+"""Cycle tables as one person's walk: strides in time order, numbered from 1 for each leg."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+from pathlib import PurePath
+
+import numpy as np
+
+from devices.files.cycle_table import CycleTable
+from devices.files.cycles import UNNAMED_CHANNEL
+from estimators.arrays import Array
+from estimators.errors import GaitstreamError
+from offline.loading import LoadedCycles
+from offline.monitor.strides import GRID, Stride
+from offline.stats.words import listing, unit_of
+from offline.study.labels import SIDE_IN_NAME, sides, subjects
+
+
+@dataclass
+class Walk:
+    """`places` says for each stride which table and trial it is from, and `left_out` why others are missing."""
+
+    strides: list[Stride] = field(default_factory=list)
+    places: dict[Stride, str] = field(default_factory=dict)
+    left_out: Counter[str] = field(default_factory=Counter)
+
+    def leg(self, side: str) -> list[Stride]:
+        return [stride for stride in self.strides if stride.side == side]
+
+    @property
+    def longest(self) -> int:
+        """The number of strides of the leg that has most."""
+        return max((stride.index for stride in self.strides), default=0)
+
+    @property
+    def sides(self) -> list[str]:
+        return sorted({stride.side for stride in self.strides})
+
+
+def walk_of(tables: Sequence[tuple[str, CycleTable]], subject: str | None = None) -> Walk:
+    """Named tables, joined end to end. Only angles are watched, and only those that most of a leg's strides have."""
+    walk, numbers = Walk(), Counter[str]()
+    walk.left_out.update(why for _, table in tables if isinstance(table, LoadedCycles) for why in table.left_out)
+    tables = [(name, _angles(name, _one_person(name, table, subject))) for name, table in tables]
+    channels = _channels_by_side(tables)
+    for name, table in tables:
+        legs = _legs(table)
+        start, duration, stance = (_numbers(table, label) for label in ("start_s", "stride_time_s", "stance_percent"))
+        trials = table.label("trial") or ("",) * len(table)
+        for row in _time_order(legs):
+            side = legs[row]
+            values = table.values[row][:, [table.channels.index(channel) for channel in channels[side]]]
+            if not np.isfinite(values).all():
+                walk.left_out["missing values"] += 1
+                continue
+            numbers[side] += 1
+            degrees = np.array([np.interp(GRID, table.grid, curve) for curve in values.T])
+            known = [
+                float(x) if np.isfinite(x) else None for x in (start[row], start[row] + duration[row], stance[row])
+            ]
+            stride = Stride(side, numbers[side], channels[side], degrees, *known)
+            walk.strides.append(stride)
+            walk.places[stride] = ", ".join(filter(None, [PurePath(name).name if len(tables) > 1 else "", trials[row]]))
+    return walk
+
+
+def _one_person(name: str, table: CycleTable, subject: str | None) -> CycleTable:
+    labels = subjects(table)
+    people = [person for person in dict.fromkeys(labels.tolist()) if person]
+    known = listing(people[:5] + ["others"] * (len(people) > 5)) if people else "none"
+    if subject is None:
+        if len(people) > 1:
+            raise GaitstreamError(f"{name} holds several people ({known}). Choose one with --subject.")
+        return table
+    if subject not in people:
+        raise GaitstreamError(f"{name} has no subject {subject!r}. Its subjects: {known}.")
+    return table.take(labels == subject)
+
+
+def _angles(name: str, table: CycleTable) -> CycleTable:
+    """A table with one unnamed channel is taken to hold degrees."""
+    columns = [
+        column for column, channel in enumerate(table.channels) if unit_of(channel) or channel == UNNAMED_CHANNEL
+    ]
+    if not columns:
+        raise GaitstreamError(
+            f"The monitor watches joint angles, and {name} has only {listing(list(table.channels))}. "
+            "If these are degrees, name them like knee_l_flexion."
+        )
+    if table.grid[0] > 5 or table.grid[-1] < 95:
+        raise GaitstreamError(
+            f"The monitor needs whole strides, and {name} covers {table.grid[0]:g} to {table.grid[-1]:g} % of each. "
+            "To test a part of the cycle, use `gaitstream compare`."
+        )
+    if len(columns) == len(table.channels):
+        return table
+    return CycleTable(table.labels, tuple(table.channels[c] for c in columns), table.grid, table.values[:, :, columns])
+
+
+def _legs(table: CycleTable) -> list[str]:
+    """Each row's leg, by its label or else by its channels' names; empty where neither tells."""
+    legs = []
+    for label, present in zip(sides(table).tolist(), table.present, strict=True):
+        named = {side for channel in compress(table.channels, present) for side in SIDE_IN_NAME.findall(channel)}
+        legs.append(label or (named.pop() if len(named) == 1 else ""))
+    return legs
+
+
+def _channels_by_side(tables: Sequence[tuple[str, CycleTable]]) -> dict[str, tuple[str, ...]]:
+    channels: dict[str, tuple[str, ...]] = {}
+    for name, table in tables:
+        legs = _legs(table)
+        for side in set(legs):
+            shares = table.present[np.array(legs) == side].mean(axis=0)
+            usual = [channel for channel, share in zip(table.channels, shares, strict=True) if share >= 0.5]
+            channels[side] = tuple(channel for channel in channels.get(side, usual) if channel in usual)
+            if not channels[side]:
+                raise GaitstreamError(f"The strides of {name} share no channel with the others. Name them alike.")
+    return channels
+
+
+def _time_order(labels: list[str]) -> list[int]:
+    """Row order; but where all of one leg come before all of the other, the two legs' strides take turns."""
+    legs = np.array(labels)
+    if np.count_nonzero(legs[1:] != legs[:-1]) != 1:
+        return list(range(len(legs)))
+    first = np.count_nonzero(legs == legs[0])
+    progress = np.concatenate([np.linspace(0, 1, first), np.linspace(0, 1, len(legs) - first)])
+    return np.argsort(progress, kind="stable").tolist()
+
+
+def _numbers(table: CycleTable, label: str) -> Array:
+    return np.full(len(table), np.nan) if table.label(label) is None else table.trait(label)

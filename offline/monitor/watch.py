@@ -1,0 +1,98 @@
+"""The change test on a person's strides: a baseline for each leg, and one alarm for both."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from devices.monitor_settings import FEWEST_BASELINE_STRIDES, MOST_BASELINE_STRIDES, MonitorSettings
+from estimators.errors import GaitstreamError
+from offline.monitor.change import Change, shifts_between, suspects_of
+from offline.monitor.features import feature_weights, features_of
+from offline.monitor.sequential import ChangeTest
+from offline.monitor.strides import Stride
+from offline.stats.words import count
+
+LEGS = 2
+STILL_DEG = 1e-4  # a channel that varies less between strides is not measured: a hinge's adduction, say
+
+
+class Baseline:
+    """One leg's reference strides, and the test of those that follow. Only measured channels are watched."""
+
+    def __init__(self, strides: Sequence[Stride], settings: MonitorSettings) -> None:
+        curves = np.array([stride.degrees for stride in strides], dtype=float)
+        measured = curves.std(axis=0).max(axis=1) > STILL_DEG  # false for NaN too
+        self.channels = tuple(name for name, keep in zip(strides[0].channels, measured, strict=True) if keep)
+        self.strides = list(strides)
+        self.test = None
+        if self.channels:
+            self.test = ChangeTest(
+                features_of(curves[:, measured]),
+                feature_weights(self.channels),
+                settings.false_alarm / LEGS,
+                settings.horizon_strides,
+                settings.min_change_deg,
+            )
+
+
+class Leg:
+    """One leg's newest strides and its baseline. `level` is the evidence of a change; one is an alarm."""
+
+    def __init__(self) -> None:
+        self.recent: deque[Stride] = deque(maxlen=MOST_BASELINE_STRIDES)
+        self.baseline: Baseline | None = None
+        self.level = 0.0
+
+
+class Watch:
+    """Takes strides in time order. After its one alarm it keeps `change` until a new baseline is set."""
+
+    def __init__(self, settings: MonitorSettings) -> None:
+        self.settings = settings
+        self.legs: dict[str, Leg] = {}
+        self.change: Change | None = None
+
+    def add(self, stride: Stride) -> Change | None:
+        """Take a stride. Gives the change if this stride raises the alarm."""
+        leg = self.legs.get(stride.side)
+        if leg is None or leg.recent[-1].channels != stride.channels:
+            leg = self.legs[stride.side] = Leg()
+        baseline = leg.baseline
+        if baseline is None:
+            leg.recent.append(stride)
+            if len(leg.recent) >= self.settings.baseline_strides:
+                leg.baseline = Baseline(leg.recent, self.settings)
+            return None
+
+        curves = stride.curves(baseline.channels)
+        if not np.isfinite(curves).all():
+            return None
+        leg.recent.append(stride)
+        if self.change is not None or baseline.test is None:
+            return None
+        evidence = baseline.test.add(features_of(curves))
+        leg.level = evidence.level
+        if leg.level >= 1:
+            changed = list(leg.recent)[-evidence.strides :]
+            shifts = shifts_between(baseline.strides, changed, suspects_of(baseline.channels, evidence.by_feature))
+            self.change = Change(changed[0], stride, shifts)
+        return self.change
+
+    def set_baseline(self, strides: int) -> None:
+        """Make each leg's last `strides` its baseline, or as many as it has, and watch afresh."""
+        if not FEWEST_BASELINE_STRIDES <= strides <= MOST_BASELINE_STRIDES:
+            raise GaitstreamError(
+                f"A baseline takes {FEWEST_BASELINE_STRIDES} to {MOST_BASELINE_STRIDES} strides a leg, not {strides}."
+            )
+        most = max((len(leg.recent) for leg in self.legs.values()), default=0)
+        if most < FEWEST_BASELINE_STRIDES:
+            raise GaitstreamError(
+                f"A baseline needs at least {FEWEST_BASELINE_STRIDES} good strides of a leg, and so far there "
+                f"{'is' if most == 1 else 'are'} {count(most, 'stride')}. Keep walking, then set it again."
+            )
+        for leg in self.legs.values():
+            enough = len(leg.recent) >= FEWEST_BASELINE_STRIDES
+            leg.baseline = Baseline(list(leg.recent)[-strides:], self.settings) if enough else None
+            leg.level = 0.0
+        self.change = None

@@ -1,0 +1,124 @@
+"""The page's routes: its files, the live connection, reports, and the service's health and metrics."""
+
+import asyncio
+import os
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from pathlib import Path
+
+import zmq.asyncio
+from aiohttp import WSCloseCode, WSMsgType, web
+
+from devices.zeromq import Sender, connect
+from estimators.errors import GaitstreamError
+from streamer.page.access import add_headers, guard
+from streamer.page.buttons import Buttons
+from streamer.page.feed import Feed, Viewer
+from streamer.page.process import PageConfig
+from streamer.page.reports import Reports
+
+MAX_BROWSERS = 50
+MAX_REQUEST_BYTES = 4096
+_STATIC = Path(__file__).with_name("static")
+# Stated here because Windows takes types from its registry, where scripts are often plain text.
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+
+class _Routes:
+    def __init__(self, feed: Feed, buttons: Buttons, reports: Reports) -> None:
+        self._feed, self._buttons, self._reports = feed, buttons, reports
+        self._files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
+        self._browsers: set[web.WebSocketResponse] = set()
+
+    async def file(self, request: web.Request) -> web.Response:
+        return _file(self._files.get(request.match_info.get("name", "index.html")))
+
+    async def report(self, request: web.Request) -> web.Response:
+        return _file(self._reports.path(request.match_info["name"]))
+
+    async def health(self, request: web.Request) -> web.Response:
+        service = self._feed.service or {"ok": False, "problems": ["The service does not answer."]}
+        answer = {"ok": service["ok"], "problems": service["problems"]}
+        return web.json_response(answer, status=200 if service["ok"] else 503)
+
+    async def metrics(self, request: web.Request) -> web.Response:
+        if (service := self._feed.service) is None:
+            raise web.HTTPServiceUnavailable(text="The service does not answer.")
+        return web.Response(text=service["metrics"], content_type="text/plain; version=0.0.4")
+
+    async def live(self, request: web.Request) -> web.WebSocketResponse:
+        if len(self._browsers) >= MAX_BROWSERS:
+            raise web.HTTPServiceUnavailable(text=f"{MAX_BROWSERS} browsers are watching already.")
+        browser = web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=MAX_REQUEST_BYTES, timeout=1)
+        await browser.prepare(request)
+        self._browsers.add(browser)
+        viewer = self._feed.join()
+        sending = asyncio.create_task(_send(viewer, browser))
+        try:
+            async for message in browser:
+                if message.type == WSMsgType.TEXT:
+                    self._buttons.press(viewer, message.data)
+        finally:
+            sending.cancel()
+            self._feed.leave(viewer)
+            self._browsers.discard(browser)
+        return browser
+
+    async def close(self, app: web.Application) -> None:
+        await asyncio.gather(*(browser.close(code=WSCloseCode.GOING_AWAY) for browser in self._browsers))
+
+
+def _file(path: Path | None) -> web.Response:
+    if path is None or not path.is_file():
+        raise web.HTTPNotFound()
+    return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
+
+
+async def _send(viewer: Viewer, browser: web.WebSocketResponse) -> None:
+    try:
+        while True:
+            await browser.send_str(await viewer.next())
+    except ConnectionError:
+        return
+
+
+def _application(config: PageConfig, routes: _Routes) -> web.Application:
+    app = web.Application(middlewares=[guard(config.host, config.token)], client_max_size=MAX_REQUEST_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.on_shutdown.append(routes.close)
+    app.router.add_get("/", routes.file)
+    app.router.add_get("/static/{name}", routes.file)
+    app.router.add_get("/live", routes.live)
+    app.router.add_get("/reports/{name}", routes.report)
+    app.router.add_get("/healthz", routes.health)
+    app.router.add_get("/metrics", routes.metrics)
+    return app
+
+
+@asynccontextmanager
+async def serving(config: PageConfig) -> AsyncIterator[int]:
+    """Serve the page for as long as the block lasts. Gives the port."""
+    keys = Path(config.keys) if config.keys else None
+    async with AsyncExitStack() as stack:
+        context = zmq.asyncio.Context()
+        stack.callback(context.destroy, linger=0)
+        socket = context.socket(zmq.SUB)
+        connect(socket, config.publish, keys)
+        feed, reports = Feed(socket), Reports()
+        stack.callback(reports.close)
+        buttons = Buttons(feed, stack.enter_context(Sender(config.ingest, keys)), reports)
+
+        app = _application(config, _Routes(feed, buttons, reports))
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+        await runner.setup()
+        stack.push_async_callback(runner.cleanup)
+        try:
+            await web.TCPSite(runner, config.host, config.port).start()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise GaitstreamError(
+                f"The page cannot listen on {config.host}:{config.port}: {cause}. If another service is running, "
+                "stop it; or choose another address with --http HOST:PORT, or none with --http off."
+            ) from None
+        stack.callback(asyncio.create_task(feed.run()).cancel)
+        yield runner.addresses[0][1]
