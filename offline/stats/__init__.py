@@ -1,1 +1,1 @@
-"""Inference on gait curves: pure functions of arrays, and the studies that apply them to cycle tables."""
+"""Inference on gait curves, as pure functions of arrays."""

@@ -96,7 +96,7 @@ def _check_design(groups: list[Array], paired: bool) -> None:
 
 
 def _independent(groups: list[Array], paired: bool, consecutive: bool) -> tuple[list[Array], Dependence]:
-    """The samples to test: the groups less one curve, or if paired a single (units, later groups, points) of changes."""
+    """The samples to test: the groups less one curve or, if paired, the changes as (pairs, later groups, points)."""
     samples = [np.stack(groups[1:], axis=1) - groups[0][:, None]] if paired else [g - groups[0][0] for g in groups]
     floor = _ROUNDING * max(np.abs(group).max() for group in groups)
     samples = [np.where(np.abs(sample) > floor, sample, 0.0) for sample in samples]

@@ -5,11 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from estimators.arrays import Array
-
-ANGLES = ("flexion", "adduction", "rotation")
-# These joints flex about -Y. Turning two signs of a Y-X-Z sequence only turns the axes, so left and right need no
-# telling apart; turning one changes the geometry.
-_FLEX_FORWARD = ("hip", "ankle", "shoulder", "elbow")
+from estimators.channels import CLINICAL_JOINTS, PLANES, signs
 
 
 def multiply(a: Array, b: Array) -> Array:
@@ -80,10 +76,10 @@ def interpolate(curves: Array, at: Array) -> Array:
 
 
 def joints_of(channels: Iterable[str]) -> dict[str, tuple[str, ...]]:
-    """The joints that have all three angles among `channels`, each with its channels in the order of `ANGLES`."""
+    """The joints that have all three angles among `channels`, each with its channels in the order of `PLANES`."""
     names = list(channels)
     prefixes = [name.removesuffix("_flexion") for name in names if name.endswith("_flexion")]
-    triples = {prefix: tuple(f"{prefix}_{angle}" for angle in ANGLES) for prefix in prefixes}
+    triples = {prefix: tuple(f"{prefix}_{angle}" for angle in PLANES) for prefix in prefixes}
     return {joint: triple for joint, triple in triples.items() if set(triple) <= set(names)}
 
 
@@ -104,4 +100,5 @@ def to_angles(q: Array, joint: str = "knee") -> Array:
 
 
 def _signs(joint: str) -> Array:
-    return np.array([-1.0 if any(name in joint.lower() for name in _FLEX_FORWARD) else 1.0, 1.0, 1.0])
+    """A joint with no side in its name may pass for a right one: turning two signs only turns the axes."""
+    return np.array(signs(f"{joint}_r" if f"{joint}_r" in CLINICAL_JOINTS else joint), float)

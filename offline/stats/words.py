@@ -36,11 +36,11 @@ def unit_of(channel: str) -> str:
     return "°" if _ANGLE.search(name) and not _NOT_ANGLE.search(name) else ""
 
 
-def number(value: float, signed: bool = False) -> str:
-    """One decimal, or as many as two significant digits need."""
+def number(value: float, signed: bool = False, digits: int = 2) -> str:
+    """One decimal, or as many as the significant `digits` need."""
     if not math.isfinite(value):
         return "–"
-    decimals = 1 if abs(value) < 1e-9 else min(6, max(1, 1 - math.floor(math.log10(abs(value)))))
+    decimals = 1 if abs(value) < 1e-9 else min(6, max(1, digits - 1 - math.floor(math.log10(abs(value)))))
     return f"{value:{'+' if signed else ''}.{decimals}f}".replace("-", "−")
 
 

@@ -1,0 +1,185 @@
+"""Runs every test of a comparison on a design: single channels, joints as rotations, and stride measures."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.errors import GaitstreamError
+from offline.stats import rotations as so3
+from offline.stats.curves import CurveComparison, compare_curves
+from offline.stats.joints import TubeComparison, compare_tubes, length_loss_test
+from offline.stats.resampling import DRAWS, Verdict, holm
+from offline.stats.words import listing
+from offline.study.design import Design
+from offline.study.labels import Part
+from offline.study.phases import Phases, phases_of
+from offline.study.realigning import Moved, realign_groups
+from offline.study.selection import points_within
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to compare. Each has the meaning of the flag of `gaitstream compare` with its name."""
+
+    paired: bool = False
+    realign: bool = False
+    elastic: bool = False
+    independent: bool = False
+    interval: tuple[float, float] | None = None
+    alpha: float = 0.05
+    draws: int = DRAWS
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class ChannelResult:
+    """A channel or a stride measure. The adjusted p-values hold over all results of its kind."""
+
+    part: Part
+    curves: CurveComparison
+    p_adjusted: float = 1.0
+    max_t_adjusted: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class JointResult:
+    """One joint of one later group against the reference. `tubes` is None where the curves allow none."""
+
+    part: Part
+    group: str
+    permutation: Verdict
+    tubes: TubeComparison | None
+    p_adjusted: float = 1.0
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that a comparison found. Curves cover `points` of the design's grid."""
+
+    design: Design
+    options: Options
+    points: slice
+    phases: Phases
+    channels: list[ChannelResult]
+    joints: list[JointResult]
+    measures: list[ChannelResult]
+    moved: list[Moved]
+
+    @property
+    def grid(self) -> Array:
+        """The percents of the cycle that were tested."""
+        return self.design.grid[self.points]
+
+
+def run_tests(design: Design, options: Options, progress: Progress | None = None) -> Results:
+    """Test everything that the groups share. What cannot be tested becomes a warning, unless nothing can."""
+    check_level(options.alpha)
+    points = points_within(design.grid, options.interval)
+    channel_parts, joint_parts = design.channel_parts(), design.joint_parts()
+    family = len(channel_parts) * (len(design.names) - 1)
+    # Enough draws for the smallest p-value to survive the adjustment.
+    options = replace(options, draws=max(options.draws, math.ceil(2 * family / options.alpha)))
+    total = len(channel_parts) + 10 * len(joint_parts)  # a joint takes about ten times as long
+    report = progress or (lambda done, total: None)
+    report(0, total)
+    moved = realign_groups(design) if options.realign else []
+
+    channels = []
+    for part, groups in usable(design, channel_parts):
+        channels.append(ChannelResult(part, _compare([each[:, points, 0] for each in groups], design, options)))
+        report(len(channels), total)
+    joints = []
+    for done, (part, groups) in enumerate(usable(design, joint_parts, required=False), 1):
+        rotations = [so3.from_angles(angles, part.name) for angles in groups]
+        for group, curves in zip(design.names[1:], rotations[1:], strict=True):
+            joints.append(_joint(part, group, rotations[0], curves, design, options, points))
+        report(len(channel_parts) + 10 * done, total)
+    measures = [
+        ChannelResult(part, _compare([each[:, :, 0] for each in groups], design, options))
+        for part, groups in usable(design, design.measure_parts(), required=False)
+    ]
+    joint_p = holm(np.array([joint.permutation.p for joint in joints]))
+    joints = [replace(joint, p_adjusted=p) for joint, p in zip(joints, joint_p.tolist(), strict=True)]
+    if constant := [
+        each.part.title for each in channels if not any(b.spread.spread.max() > 1e-9 for b in each.curves.bands)
+    ]:
+        design.warn(f"The same in every {design.unit}, so without real evidence either way: {listing(constant)}.")
+    phases = phases_of(design.tables[design.names[0]])
+    return Results(design, options, points, phases, _adjusted(channels), joints, _adjusted(measures), moved)
+
+
+def usable(design: Design, parts: Sequence[Part], required: bool = True) -> list[tuple[Part, list[Array]]]:
+    """The parts that have enough observations, with them. The others are named in warnings."""
+    found, problems = [], dict[str, list[str]]()
+    for part in parts:
+        columns = [part.name] if part.name in design.channels else design.joints.get(part.name, [part.name])
+        try:
+            found.append((part, design.observations(columns, part.side)))
+        except GaitstreamError as error:
+            problems.setdefault(str(error), []).append(part.title)
+    if required and not found:
+        raise GaitstreamError(next(iter(problems)))
+    for problem, titles in problems.items():
+        design.warn(f"{listing(titles)}: left out. {problem}")
+    return found
+
+
+def check_level(alpha: float) -> None:
+    """Refuse a significance level that is none."""
+    if not 0.0005 <= alpha <= 0.25:
+        raise GaitstreamError(f"--alpha must lie between 0.0005 and 0.25, such as 0.05, not {alpha:g}.")
+
+
+def _compare(groups: list[Array], design: Design, options: Options) -> CurveComparison:
+    # Each test starts from the seed, so that a channel's result does not depend on which others are there.
+    return compare_curves(
+        groups,
+        paired=design.paired,
+        consecutive=design.consecutive,
+        alpha=options.alpha,
+        draws=options.draws,
+        rng=np.random.default_rng(options.seed),
+    )
+
+
+def _joint(part: Part, group: str, a: Array, b: Array, design: Design, options: Options, points: slice) -> JointResult:
+    permutation = length_loss_test(
+        a,
+        b,
+        refit=options.realign and not design.by_subject,
+        paired=design.paired,
+        consecutive=design.consecutive,
+        points=points,
+        draws=options.draws,
+        rng=np.random.default_rng(options.seed),
+    )
+    try:
+        tubes = compare_tubes(
+            a[:, points],
+            b[:, points],
+            alpha=options.alpha,
+            family=len(design.joint_parts()) * (len(design.names) - 1),
+            paired=design.paired,
+            consecutive=design.consecutive,
+        )
+    except GaitstreamError as error:
+        design.warn(f"{part.title}: no tubes. {error}")
+        tubes = None
+    return JointResult(part, group, permutation, tubes)
+
+
+def _adjusted(results: list[ChannelResult]) -> list[ChannelResult]:
+    if not results:
+        return []
+    whole = holm(np.array([each.curves.bootstrap.p for each in results]))
+    local = np.array([[contrast.max_t.p for contrast in each.curves.contrasts] for each in results])
+    local = holm(local.ravel()).reshape(local.shape)
+    return [
+        replace(each, p_adjusted=p, max_t_adjusted=tuple(own))
+        for each, p, own in zip(results, whole.tolist(), local.tolist(), strict=True)
+    ]

@@ -1,0 +1,219 @@
+"""What counts as one observation in a study's tables: a stride, or a person; and which observations are pairs."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from devices.files.cycle_table import CycleTable
+from estimators.arrays import Array
+from estimators.errors import GaitstreamError
+from offline.stats.bands import FEWEST_CURVES
+from offline.stats.rotations import joints_of
+from offline.stats.words import count, listing
+from offline.study.labels import MEASURES, Part, has_sided_channels, in_reading_order, measures, sides, subjects
+
+_FEW = 10
+
+
+class Design:
+    """Named groups of curves on one grid, the reference first. It collects warnings, and what it had to leave out.
+
+    When any table holds several people, each person's strides are averaged and people are the observations.
+    Otherwise strides are, in time order, with each side's strides kept apart.
+    """
+
+    def __init__(
+        self,
+        tables: Mapping[str, CycleTable],
+        paired: bool = False,
+        independent: bool = False,
+        left_out: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        self.tables = dict(tables)
+        self.names = list(tables)
+        self.paired = paired
+        self.grid = self._common_grid()
+        self._people = {name: subjects(table) for name, table in tables.items()}
+        self._sides = {name: sides(table) for name, table in tables.items()}
+        self.by_subject = any(len(set(people)) > 1 for people in self._people.values())
+        self.consecutive = not (self.by_subject or independent)
+        self.unit = "subject" if self.by_subject else "cycle"
+        self.warnings: list[str] = []
+        self.left_out = {name: Counter(getattr(table, "left_out", ())) for name, table in tables.items()}
+        self.left_out |= {name: Counter(reasons) for name, reasons in (left_out or {}).items()}
+        self._check_people()
+        self._count_incomplete()
+        everywhere = [
+            {c for c, has in zip(t.channels, t.present.any(axis=0), strict=True) if has} for t in tables.values()
+        ]
+        known = dict.fromkeys(channel for table in tables.values() for channel in table.channels)
+        self.channels = [channel for channel in known if all(channel in each for each in everywhere)]
+        self.joints = joints_of(self.channels)
+        self._check_channels(sorted(set.union(*everywhere) - set(self.channels)))
+
+    def warn(self, text: str) -> None:
+        """Note something that the user should know, once."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def channel_parts(self) -> list[Part]:
+        """The channels that all groups have, in reading order."""
+        return in_reading_order([part for channel in self.channels for part in self.parts(channel, [channel])])
+
+    def joint_parts(self) -> list[Part]:
+        """The joints whose three angles all groups have."""
+        return [part for joint, channels in self.joints.items() for part in self.parts(joint, channels)]
+
+    def measure_parts(self) -> list[Part]:
+        """The stride measures that all groups have."""
+        found = [measures(table) for table in self.tables.values()]
+        names = [name for name in MEASURES if all(name in each for each in found)]
+        return [part for name in names for part in ([Part(name)] if self.by_subject else self.parts(name, [name]))]
+
+    def parts(self, name: str, columns: Sequence[str]) -> list[Part]:
+        """One part, or one for each side where left and right strides must not be pooled."""
+        found = [set(self._sides[group][self._present(group, columns)].tolist()) - {""} for group in self.names]
+        midline = any(has_sided_channels(table) for table in self.tables.values())
+        if max(map(len, found)) < 2 or (self.by_subject and not midline):
+            return [Part(name)]
+        return [Part(name, side) for side in sorted(set.union(*found))]
+
+    def rows(self, group: str, columns: Sequence[str], side: str = "") -> Array:
+        """The indices of a group's curves that are of this side and have these channels whole."""
+        whole = np.isfinite(self._values(group, columns)).all(axis=(1, 2))
+        return np.flatnonzero(whole & self._of_side(group, side))
+
+    def observations(self, columns: Sequence[str], side: str = "") -> list[Array]:
+        """For each group, (observations, points, columns) of these channels or measures; pairs are in one order."""
+        keyed = [self._keyed(group, columns, side) for group in self.names]
+        if self.paired:
+            shared = [key for key in keyed[0] if all(key in each for each in keyed)]
+            keyed = [{key: each[key] for key in shared} for each in keyed]
+        for group, each in zip(self.names, keyed, strict=True):
+            if len(each) < FEWEST_CURVES:
+                raise GaitstreamError(self._too_few(group, len(each)))
+        if (fewest := min(map(len, keyed))) < _FEW and columns[0] not in MEASURES:
+            self.warn(
+                f"With as few as {count(fewest, self.unit)} in a group, only large differences can show"
+                + (", and correlation between strides cannot be judged well." if self.consecutive else ".")
+            )
+        return [np.array(list(each.values())) for each in keyed]
+
+    def size(self, group: str) -> str:
+        """A group's size in words."""
+        people, of_side = set(self._people[group]), Counter(self._sides[group].tolist())
+        cycles = count(len(self.tables[group]), "cycle")
+        if self.by_subject:
+            return f"{count(len(people), 'subject')}, {cycles}"
+        return f"{of_side['l']} left and {of_side['r']} right cycles" if set(of_side) == {"l", "r"} else cycles
+
+    def _values(self, group: str, columns: Sequence[str]) -> Array:
+        table = self.tables[group]
+        if columns[0] in MEASURES and columns[0] not in table.channels:
+            return table.trait(columns[0])[:, None, None]
+        return table.values[:, :, [table.channels.index(column) for column in columns]]
+
+    def _present(self, group: str, columns: Sequence[str]) -> Array:
+        return np.isfinite(self._values(group, columns)).any(axis=(1, 2))
+
+    def _of_side(self, group: str, side: str) -> Array:
+        return np.isin(self._sides[group], [side, ""]) | (not side)
+
+    def _keyed(self, group: str, columns: Sequence[str], side: str) -> dict[str, Array]:
+        """A group's observations under the keys that pair them."""
+        values, rows = self._values(group, columns), self.rows(group, columns, side)
+        if not self.by_subject:
+            keys = self._pair_keys(columns, side)[group] if self.paired else {}
+            return {keys.get(row, str(row)): values[row] for row in rows.tolist()}
+        legs: dict[str, dict[str, list[int]]] = {}
+        for row in rows:
+            legs.setdefault(self._people[group][row], {}).setdefault(self._sides[group][row], []).append(row)
+        return {who: np.mean([values[own].mean(axis=0) for own in each.values()], axis=0) for who, each in legs.items()}
+
+    def _pair_keys(self, columns: Sequence[str], side: str) -> dict[str, dict[int, str]]:
+        """For each group, what pairs each of its strides: a label that tells them apart, or else their order."""
+        rows = {
+            group: np.flatnonzero(
+                (self._present(group, columns) | (columns[0] in MEASURES)) & self._of_side(group, side)
+            ).tolist()
+            for group in self.names
+        }
+        for column in dict.fromkeys(["cycle", *self.tables[self.names[0]].labels]):
+            texts = {group: self.tables[group].label(column) or () for group in self.names}
+            keys = {group: {row: texts[group][row] for row in rows[group] if texts[group]} for group in self.names}
+            sets = [set(each.values()) for each in keys.values()]
+            shared, every = set.intersection(*sets), set.union(*sets)
+            unique = all(len(each) == len(rows[group]) for group, each in zip(self.names, sets, strict=True))
+            if unique and (shared == every or (column == "cycle" and 2 * len(shared) > len(every))):
+                if shared != every:
+                    self.warn(f"Cycles whose {column} label is not in every group have no partner and are left out.")
+                return keys
+        sizes = [len(each) for each in rows.values()]
+        if len(set(sizes)) > 1:
+            raise GaitstreamError(
+                f"The cycles cannot be paired: the groups have {listing([str(size) for size in sizes])}, and no "
+                "`subject` or `cycle` column matches them up. Add one, or leave out --paired."
+            )
+        self.warn("No `subject` or `cycle` column matches the curves up, so they are paired in the order of the rows.")
+        return {group: {row: str(place) for place, row in enumerate(each)} for group, each in rows.items()}
+
+    def _too_few(self, group: str, found: int) -> str:
+        what = count(found, f"{'paired ' if self.paired else ''}{self.unit}")
+        problem = f"{group} has {what} without missing values, and at least {FEWEST_CURVES} are needed."
+        if not self.by_subject:
+            return f"{problem} Record more strides, 10 or more if you can, or fill the gaps."
+        return (
+            f"{problem} With several people in a table, people are the observations. Use `gaitstream norms` to set one "
+            "person against a group, or --where subject=NAME to study one person's strides."
+        )
+
+    def _common_grid(self) -> Array:
+        grids = [table.grid for table in self.tables.values()]
+        if any(grid.shape != grids[0].shape or not np.allclose(grid, grids[0], atol=0.01) for grid in grids):
+            found = [
+                f"{n} has {len(g)} points from {g[0]:g} to {g[-1]:g} %" for n, g in zip(self.names, grids, strict=True)
+            ]
+            raise GaitstreamError(
+                f"The grids differ: {listing(found)}. Add --points {min(map(len, grids))} to resample them to one grid."
+            )
+        return grids[0]
+
+    def _check_people(self) -> None:
+        people = [set(each.tolist()) - {""} for each in self._people.values()]
+        shared, every = set.intersection(*people), set.union(*people)
+        if len(people) == 1:
+            return
+        if not self.by_subject:
+            if len(every) > 1:
+                self.warn(
+                    f"The groups are labelled as different subjects ({listing(sorted(every))}). The result is about "
+                    "these walks, not about people in general."
+                )
+        elif self.paired and not shared:
+            raise GaitstreamError("No subject is in every group. Give each person one name, or leave out --paired.")
+        elif self.paired and shared != every:
+            self.warn(f"Left out, since they are not in every group: {listing(sorted(every - shared))}.")
+        elif shared and not self.paired:
+            self.warn(
+                f"{count(len(shared), 'subject name')} occur{'s' * (len(shared) == 1)} in every group. "
+                "If these are the same people, add --paired."
+            )
+
+    def _count_incomplete(self) -> None:
+        for name, table in self.tables.items():
+            gaps = table.present & ~np.isfinite(table.values).all(axis=1)
+            for channel, found in zip(table.channels, gaps.sum(axis=0).tolist(), strict=True):
+                if found:
+                    self.left_out[name][f"missing values in {channel}"] += found
+            if gaps.any():
+                self.warn(
+                    f"{name}: {count(int(gaps.sum()), 'curve')} with missing values left out. Fill the gaps to use them."
+                )
+
+    def _check_channels(self, unshared: list[str]) -> None:
+        if not self.channels:
+            found = [f"{name} has {', '.join(table.channels) or 'none'}" for name, table in self.tables.items()]
+            raise GaitstreamError(f"No channel is in every group: {'; '.join(found)}. Give them the same names.")
+        if unshared:
+            self.warn(f"Not in every group, so not compared: {listing(unshared)}.")

@@ -1,0 +1,152 @@
+"""A comparison's results as sentences, the most important first."""
+
+import numpy as np
+
+from estimators.arrays import Array
+from offline.stats.curves import Contrast
+from offline.stats.ranges import runs
+from offline.stats.resampling import holm
+from offline.stats.words import count, listing, number, p_phrase, stretches, unit_of
+from offline.study.comparison import ChannelResult, JointResult, Results
+from offline.study.labels import MEASURES
+
+_SENTENCES = 6
+
+
+def findings(results: Results) -> list[str]:
+    """The first is the headline. After realignment the joints decide, since only their test allows for the fit."""
+    alpha = results.options.alpha
+    joints = sorted((each for each in results.joints if each.p_adjusted <= alpha), key=_joint_size, reverse=True)
+    realigned = {channel for each in results.moved for channel in results.design.joints[each.part.name]}
+    judged = [each for each in results.channels if each.part.name not in realigned]
+    differing = sorted((each for each in judged if each.p_adjusted <= alpha), key=_size, reverse=True)
+
+    sentences = [_joint(each, results) for each in joints] if results.options.realign else []
+    if results.options.realign and not joints:
+        sentences.append(f"After realignment, no joint differs clearly {_between(results)}.")
+    for each in differing[:_SENTENCES]:
+        sentences += _channel(each, results, named=not sentences)
+    if rest := differing[_SENTENCES:]:
+        sentences.append(f"Smaller differences: {listing([_lower(each.part.title) for each in rest])}.")
+    local = _local_only([each for each in judged if each.p_adjusted > alpha], results)
+    if not sentences:
+        sentences = _nothing(results, hedged=bool(local or joints))
+    if joints and not results.options.realign:
+        titles = list(dict.fromkeys(_lower(each.part.title) for each in joints))
+        sentences.append(f"Taken as rotations in three dimensions, these joints differ: {listing(titles)}.")
+    return sentences + local + _measures(results)
+
+
+def _size(result: ChannelResult) -> float:
+    return max(float(np.abs(contrast.difference.centre).max()) for contrast in result.curves.contrasts)
+
+
+def _joint_size(result: JointResult) -> float:
+    return result.permutation.statistic
+
+
+def _lower(title: str) -> str:
+    return title[:1].lower() + title[1:]
+
+
+def _between(results: Results) -> str:
+    names = results.design.names
+    return f"{'between' if len(names) == 2 else 'among'} {listing(names)}"
+
+
+def _source(results: Results, group: str, named: bool) -> str:
+    names = results.design.names
+    return f"{group} against {names[0]}, " if named or len(names) > 2 else ""
+
+
+def _channel(result: ChannelResult, results: Results, named: bool) -> list[str]:
+    """A sentence for each later group that accounts for the channel's difference."""
+    contrasts = result.curves.contrasts
+    within = holm(np.array([contrast.bootstrap.p for contrast in contrasts]))
+    sentences = [
+        f"{result.part.title} {_change(contrast, unit_of(result.part.name), results)} "
+        f"({_source(results, group, named)}{p_phrase(max(p, result.p_adjusted))})."
+        for group, contrast, p in zip(results.design.names[1:], contrasts, within, strict=True)
+        if p <= results.options.alpha
+    ]
+    return sentences or [f"{result.part.title} differs {_between(results)} ({p_phrase(result.p_adjusted)})."]
+
+
+def _change(contrast: Contrast, unit: str, results: Results) -> str:
+    """The two largest stretches that differ, each with its mean difference."""
+    difference, grid = contrast.difference.centre, results.grid
+
+    def amount(values: Array) -> str:
+        return f"{number(abs(values.mean()))}{unit} {'higher' if values.mean() > 0 else 'lower'}"
+
+    found = [run for sign in (1, -1) for run in runs(contrast.differs & (sign * difference > 0))]
+    if not found:
+        peak = grid[contrast.peak]
+        return (
+            f"differs as a whole, though at no single point; it is up to {amount(difference[[contrast.peak]])}, "
+            f"{results.phases.span(peak, peak)}"
+        )
+    found.sort(key=lambda run: -np.abs(difference[run[0] : run[1] + 1]).sum())
+    parts = [f"{amount(difference[a : b + 1])} {results.phases.span(grid[a], grid[b])}" for a, b in found[:2]]
+    return "is " + ", and ".join(parts)
+
+
+def _joint(result: JointResult, results: Results) -> str:
+    source = f"({_source(results, result.group, True)}{p_phrase(result.p_adjusted)})"
+    opening = f"{result.part.title} moves differently after realignment"
+    tubes = result.tubes
+    if tubes is None or not (tubes.apart.any() or tubes.differs.any()):
+        return f"{opening} {source}."
+    where = tubes.apart if tubes.apart.any() else tubes.differs
+    found, grid = runs(where), results.grid
+    span = f"at {stretches(grid, where)} of the cycle" if found[1:] else results.phases.span(*grid[list(found[0])])
+    return f"{opening}, by up to {number(tubes.turn_deg[where].max())}°, {span} {source}."
+
+
+def _local_only(channels: list[ChannelResult], results: Results) -> list[str]:
+    """Narrow differences, which the test of whole curves can miss."""
+    return [
+        f"By the point-by-point test alone, {_lower(each.part.title)} "
+        f"{_change(contrast, unit_of(each.part.name), results)} ({_source(results, group, False)}{p_phrase(p)})."
+        for each in sorted(channels, key=_size, reverse=True)
+        for group, contrast, p in zip(results.design.names[1:], each.curves.contrasts, each.max_t_adjusted, strict=True)
+        if p <= results.options.alpha
+    ][:_SENTENCES]
+
+
+def _nothing(results: Results, hedged: bool) -> list[str]:
+    """No difference was found: say so, and how large a one could have gone unseen."""
+    grid, tested = results.grid, results.channels
+    within = f" from {grid[0]:.0f} to {grid[-1]:.0f} % of the {results.phases.of}" if results.options.interval else ""
+    verb = "differs as a whole" if hedged else "differs clearly"
+    sentences = [f"No curve {verb} {_between(results)}{within}{', but see below' if hedged else ''}."]
+    if unadjusted := [each for each in tested if each.curves.bootstrap.p <= results.options.alpha]:
+        sentences.append(
+            f"Without adjusting for {count(len(tested), 'curve')}, these would count as different, as some do by "
+            f"chance: {listing([_lower(each.part.title) for each in unadjusted])}."
+        )
+
+    def bound(result: ChannelResult) -> float:
+        return max((np.abs(each.difference.centre) + each.difference.reach).max() for each in result.curves.contrasts)
+
+    widest = max(tested, key=bound)
+    if bound(widest) > 0:
+        sentences.append(
+            f"This does not show that they are equal: the data allow a difference of up to {number(bound(widest))}"
+            f"{unit_of(widest.part.name)} in {_lower(widest.part.title)}."
+        )
+    return sentences
+
+
+def _measures(results: Results) -> list[str]:
+    changed: dict[str, list[ChannelResult]] = {}
+    for each in results.measures:
+        if each.p_adjusted <= results.options.alpha:
+            changed.setdefault(each.part.name, []).append(each)
+    parts = []
+    for name, own in changed.items():
+        title, unit = MEASURES[name]
+        means = np.mean([[bands.mean.centre[0] for bands in each.curves.bands] for each in own], axis=0)
+        title = own[0].part.title if len(own) == 1 else title
+        parts.append(f"{_lower(title)} {' → '.join(number(mean, digits=3) for mean in means)}{unit}")
+    return [f"Stride measures that differ: {'; '.join(parts)}."] if parts else []
