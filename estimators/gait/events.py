@@ -9,6 +9,8 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass
 
+import numpy as np
+
 from estimators.arrays import Array
 from estimators.gait.history import History, facing, point_column
 from estimators.outputs import Event, Layout, Side, State
@@ -23,6 +25,8 @@ _SUPPORT_S = 0.2  # this long before its turning point, a toe is still on the gr
 _RISING_M_S = 0.4
 _SETTLE_S = 0.15  # by then a landed foot moves with the ground
 _LANDED_SHARE = 0.7  # of the ground's speed, which the heel has at contact
+_HEEL_SHARE = 0.6  # in the point between heel and toe whose descent the ground stops
+_AROUND_CONTACT_S = np.arange(-3, 6) * 0.01
 _LIFTED_SHARE = 0.1  # of the ground's speed, which the toe still has at a walking toe-off
 _LIFTED_M = 0.025  # how far the toe has risen at a running toe-off
 
@@ -132,7 +136,8 @@ class KinematicEvents:
             struck = foot.front > _REACH_M and ground < -_PACE_M_S
         # The heel's speed passes a value where its path, tilted by that value, peaks. That needs no differences.
         if struck and (contact := _peak_time(t, ahead - _LANDED_SHARE * ground * t)) < math.inf:
-            events.append(Event(contact, foot.side, "strike"))
+            height = _HEEL_SHARE * values[:, foot.heel + 2] + (1 - _HEEL_SHARE) * values[:, foot.toe + 2]
+            events.append(Event(_fastest_descent(t, height, contact), foot.side, "strike"))
         foot.enter(False)
 
     def _ahead(self, values: Array, column: int, forward: tuple[float, float]) -> Array:
@@ -147,6 +152,14 @@ def _peak_time(t: Array, curve: Array) -> float:
     (t0, t1, t2), (y0, y1, y2) = t[top - 1 : top + 2].tolist(), curve[top - 1 : top + 2].tolist()
     rise, fall = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
     return (t0 + t1) / 2 + rise / (rise - fall) * (t2 - t0) / 2
+
+
+def _fastest_descent(t: Array, height: Array, near: float) -> float:
+    """The ground starts to brake the foot when it sinks fastest (O'Connor et al. 2007); else `near` has to do."""
+    times = near + _AROUND_CONTACT_S
+    heights = np.interp(times, t, height)
+    fastest = _peak_time(times[1:-1], heights[:-2] - heights[2:])
+    return min(fastest, float(t[-1])) if fastest < math.inf else near
 
 
 def _rise_time(times: list[float], heights: list[float]) -> float:
