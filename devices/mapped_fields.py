@@ -48,10 +48,10 @@ def numbers(value: Any, path: str) -> Array:
 def vectors(message: Any, where: Vector) -> Array:
     """(samples, 3) from a triple, a list of triples, an {x, y, z} object, or three paths with optional signs."""
     if isinstance(where, tuple):
-        columns = [numbers(lookup(message, path.removeprefix("-")), path) for path in where]
-        if any(column.shape != (len(columns[0]),) for column in columns):
-            raise GaitstreamError(f"The fields {', '.join(where)} must be numbers, or lists of equal length.")
-        return np.stack(columns, axis=1) * [-1 if path.startswith("-") else 1 for path in where]
+        columns = numbers([lookup(message, path.removeprefix("-")) for path in where], ", ".join(where))
+        if columns.ndim > 2:
+            raise GaitstreamError(f"The fields {', '.join(where)} must be numbers, or lists of numbers.")
+        return columns.reshape(3, -1).T * [-1 if path.startswith("-") else 1 for path in where]
     value = lookup(message, where)
     if isinstance(value, dict):
         return vectors(value, ("X", "Y", "Z") if "X" in value else ("x", "y", "z"))

@@ -14,11 +14,11 @@ from typing import Any, TypeAlias
 from devices.adapters.feed import Feed
 from devices.mqtt import MqttLink, is_mqtt, require_protection
 from devices.network import BackOff
-from devices.wire.inputs import encode
+from devices.wire.inputs import Control, encode
 from devices.wire.topics import INGEST, check_subject
 from devices.zeromq import Sender
 from estimators.errors import GaitstreamError
-from estimators.frames import Frame
+from estimators.frames import Frame, MarkerSeries
 
 log = logging.getLogger("gaitstream.device")
 
@@ -38,12 +38,16 @@ def run_device(
     to: str = INGEST,
     subject: str = "person",
     person: str | None = None,
+    static: MarkerSeries | None = None,
     seconds: float | None = None,
     keys: Path | None = None,
     insecure: bool = False,
 ) -> dict[str, Any]:
-    """Send what the adapters read to the service at `to`, for `seconds` or until Ctrl-C. Gives the counts."""
-    run = DeviceRun(adapters, to, subject, person, keys, insecure)
+    """Send what the adapters read to the service at `to`, for `seconds` or until Ctrl-C. Gives the counts.
+
+    With a standing trial in `static`, the subject starts afresh and is calibrated from it.
+    """
+    run = DeviceRun(adapters, to, subject, person, static, keys, insecure)
     with suppress(KeyboardInterrupt), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(run.stream(seconds))
     return run.totals()
@@ -58,6 +62,7 @@ class DeviceRun:
         to: str = INGEST,
         subject: str = "person",
         person: str | None = None,
+        static: MarkerSeries | None = None,
         keys: Path | None = None,
         insecure: bool = False,
     ) -> None:
@@ -65,6 +70,7 @@ class DeviceRun:
             require_protection(to, insecure)
         self._to, self._subject, self._keys = to, check_subject(subject), keys
         self._feeds = [(adapter, Feed(self._send, person)) for adapter in adapters]
+        self._begin = encode(subject, Control("begin", static=static)) if static else None
         self._outlet: Sender | MqttLink | None = None
         self._messages = 0
         self._reconnections = 0
@@ -94,9 +100,13 @@ class DeviceRun:
         return self._outlet.dropped if self._outlet else 0
 
     def _send(self, frame: Frame) -> None:
-        if self._outlet is not None:
-            self._messages += 1
-            self._outlet.publish(*encode(self._subject, frame))
+        if self._outlet is None:
+            return
+        if self._begin and self._outlet.connected:  # Unlike a frame, it must not be dropped.
+            self._outlet.publish(*self._begin)
+            self._begin = None
+        self._messages += 1
+        self._outlet.publish(*encode(self._subject, frame))
 
     async def _keep_connected(self, adapter: Adapter, feed: Feed) -> None:
         back_off = BackOff()
@@ -166,7 +176,7 @@ async def _open_outlet(to: str, keys: Path | None) -> AsyncIterator[Sender | Mqt
         try:
             sender.wait(FIRST_WAIT_S)
         except GaitstreamError as error:
-            log.warning("%s Carrying on until it does.", error)
+            log.warning("%s Until then, the device's data is dropped.", error)
         yield sender
 
 

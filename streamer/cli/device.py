@@ -8,7 +8,7 @@ import typer
 
 from devices.wire.topics import INGEST, check_sensor
 from estimators.errors import GaitstreamError
-from streamer.cli.common import Json, show
+from streamer.cli.common import Json, Static, show
 from streamer.cli.options import Keys
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ command = typer.Typer(
 LOOPBACK = "127.0.0.1"
 SUBJECT = "person"
 
-Address = Annotated[str, typer.Argument(metavar="[HOST[:PORT]]", help="The computer that runs the device's software.")]
+Address = Annotated[str, typer.Argument(metavar="HOST[:PORT]", help="The computer that runs the device's software.")]
 To = Annotated[str, typer.Option("--to", metavar="EP|URL", help="The service's ingest endpoint, or an MQTT broker.")]
 Subject = Annotated[str, typer.Option("--subject", metavar="ID", help="The name to track and record under.")]
 Person = Annotated[
@@ -43,6 +43,7 @@ def qualisys(
     context: typer.Context,
     address: Address = LOOPBACK,
     person: Person = None,
+    static: Static = None,
     to: To = INGEST,
     subject: Subject = SUBJECT,
     seconds: Seconds = None,
@@ -64,6 +65,7 @@ def optitrack(
     context: typer.Context,
     address: Address = LOOPBACK,
     person: Person = None,
+    static: Static = None,
     up: Up = None,
     multicast: Annotated[
         str | None, typer.Option(metavar="GROUP[:PORT]", help="For Motive 1.x, if its multicast address was changed.")
@@ -94,6 +96,7 @@ def vicon(
     context: typer.Context,
     address: Address = LOOPBACK,
     person: Person = None,
+    static: Static = None,
     to: To = INGEST,
     subject: Subject = SUBJECT,
     seconds: Seconds = None,
@@ -113,7 +116,7 @@ def vicon(
 @command.command()
 def lsl(
     context: typer.Context,
-    host: Annotated[str, typer.Argument(metavar="[HOST]", help="The computer that sends the streams.")] = LOOPBACK,
+    host: Annotated[str, typer.Argument(metavar="HOST", help="The computer that sends the streams.")] = LOOPBACK,
     stream: Annotated[
         str | None, typer.Option(metavar="NAME", help="The marker stream. By default, the one of type Mocap.")
     ] = None,
@@ -127,6 +130,7 @@ def lsl(
         list[str] | None, typer.Option(metavar="UNIT", help="A unit in place of the stream's own: mm, deg/s, g...")
     ] = None,
     person: Person = None,
+    static: Static = None,
     up: Up = "z",
     to: To = INGEST,
     subject: Subject = SUBJECT,
@@ -205,7 +209,7 @@ def ximu3(
 def mvn(
     context: typer.Context,
     address: Annotated[
-        str, typer.Argument(metavar="[HOST[:PORT]]", help="The computer that runs MVN, and the port that it sends to.")
+        str, typer.Argument(metavar="HOST[:PORT]", help="The computer that runs MVN, and the port that it sends to.")
     ] = LOOPBACK,
     sensors: Annotated[bool, typer.Option("--sensors", help="Use the sensors' data, not MVN's segments.")] = False,
     segment: Annotated[
@@ -259,11 +263,13 @@ def _sensors(options: list[str] | None) -> dict[str, str]:
 def _run(context: typer.Context, *adapters: "Adapter") -> None:
     """Run with the options that every kind takes."""
     from devices.adapters.runner import run_device
+    from devices.files.markers import read_markers
 
     given = context.params
     keys = Path(given["keys"]) if given["keys"] else None
+    static = read_markers(Path(given["static"])).series if given.get("static") else None
     options = {name: given.get(name) for name in ("to", "subject", "person", "seconds", "insecure")}
-    totals = run_device(*adapters, keys=keys, **options)  # type: ignore[arg-type]
+    totals = run_device(*adapters, static=static, keys=keys, **options)  # type: ignore[arg-type]
     show(totals, _describe(totals), given["as_json"])
 
 

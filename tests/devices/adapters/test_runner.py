@@ -15,6 +15,7 @@ from devices.adapters.runner import DeviceRun
 from devices.mqtt import MqttLink
 from devices.wire.inputs import decode
 from devices.wire.topics import parse_topic
+from estimators.frames import MarkerSeries
 from tests.devices.adapters.harness import running
 from tests.devices.mosquitto import free_port, secure_mosquitto  # noqa: F401
 from tests.devices.waiting import until
@@ -114,6 +115,18 @@ def test_nothing_is_hoarded_while_the_service_is_away(monkeypatch):
         assert decode(parse_topic(topic.decode()), payload).seq == run.totals()["dropped"]
 
     asyncio.run(scenario(f"tcp://127.0.0.1:{free_port()}"))
+
+
+def test_a_standing_trial_goes_once_and_before_the_frames():
+    static = MarkerSeries(np.array([0.0]), ("A", "B"), np.ones((1, 2, 3)))
+
+    async def scenario():
+        async with running(ticking, static=static) as service:
+            return await service.receive(3)
+
+    begin, *frames = asyncio.run(scenario())
+    assert (begin.command, begin.static.names) == ("begin", ("A", "B"))
+    assert [frame.seq for frame in frames[:2]] == [0, 1]
 
 
 def test_frames_go_over_mqtt_with_a_password_and_tls_and_outlast_a_restart(secure_mosquitto, monkeypatch):
