@@ -50,7 +50,7 @@ class RecordingWriter:
     def __init__(self, folder: Path, subject: str) -> None:
         self.subject = subject
         started = datetime.now().astimezone()
-        self._index = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
+        self._index = tempfile.SpooledTemporaryFile(2**18, buffering=0, dir=str(folder))  # noqa: SIM115
         self.path, self._file = _create(folder, f"{file_stem(subject)}_{started:%Y-%m-%d_%H%M%S}")
         self._builder = Builder(self._index)
         self._channels: dict[tuple[str, bool], int] = {}
@@ -90,6 +90,7 @@ class RecordingWriter:
             for piece in self._builder.end():
                 self._queue(piece)
                 self._drain()
+            self.sync()
         finally:
             self._index.close()
             self._file.close()

@@ -1,0 +1,31 @@
+"""`gaitstream demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.cli.common import Json, Out, Seed, show
+
+
+def command(
+    seconds: Annotated[
+        float, typer.Option(min=2, max=7200, metavar="N", help="How long it lasts. A short demo walks faster.")
+    ] = 33,
+    browser: Annotated[bool, typer.Option(help="Open the live page, and then the report.")] = True,
+    out: Out = None,
+    imu: Annotated[bool, typer.Option("--imu", help="Seven IMUs over MQTT, in place of markers over ZeroMQ.")] = False,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """See it all work with no hardware: a virtual walker, the live page, a recording, and a report on its change.
+
+    Example: gaitstream demo --out my-demo
+    """
+    from streamer.demo import Demo
+
+    demo = Demo(seconds, out or Path("gaitstream-demo"), imu, browser, seed)
+    recording = demo.record()
+    comparison, report = demo.report(recording)
+    text = "\n".join([*comparison.findings, "", f"Recording: {recording}", f"Report: {report}"])
+    show(comparison.summary() | {"recording": recording, "report": report}, text, as_json)

@@ -1,0 +1,138 @@
+"""Streams files or a recording to the service, as their devices would."""
+
+import asyncio
+import logging
+import math
+import re
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+
+from devices.inputs import Input
+from devices.mqtt import MqttLink, is_mqtt, require_protection
+from devices.wire.inputs import Control, encode
+from devices.wire.topics import check_subject
+from devices.zeromq import Sender
+from estimators.errors import GaitstreamError
+from estimators.frames import Frame, ImuFrame, MarkerFrame
+
+log = logging.getLogger("gaitstream.replay")
+
+Timed: TypeAlias = tuple[float, Frame | Control]
+"""A message, and the second at which it is due. The first one is sent at once."""
+
+IMU_BATCH_S = 0.04
+_PATIENCE_S = 15.0
+_BROKER_SETTLES_S = 0.3  # A broker keeps the order of one client's messages, but not that between clients.
+
+
+@dataclass(frozen=True)
+class Target:
+    """A ZeroMQ endpoint or a broker's URL, and how to get in."""
+
+    address: str
+    keys: Path | None = None
+    insecure: bool = False
+
+
+def subject_for(name: str) -> str:
+    """A file's name as a subject's."""
+    return re.sub(r"[^\w-]+", "_", name).strip("_-")[:64] or "replay"
+
+
+def paced(frames: Iterable[Frame]) -> Iterator[Timed]:
+    """Frames that share a clock, each due when its last sample has been taken."""
+    return ((frame.t if isinstance(frame, MarkerFrame) else float(frame.t[-1]), frame) for frame in frames)
+
+
+def schedule(source: Input) -> Iterator[Timed]:
+    """An input's messages, at the pace at which they were measured or received, and then `end`."""
+    timed = _recorded(source) if source.recording else paced(source.frames(IMU_BATCH_S))
+    begin = Control("begin", static=source.static, stand=source.setup.imu.stand)
+    needs_begin, segments, due = bool(begin.static or begin.stand), source.setup.imu.sensors, 0.0
+    for due, item in timed:
+        if needs_begin:
+            needs_begin = False
+            yield due, begin
+        # Named after its segment, a sensor needs no setup at the service.
+        yield due, replace(item, sensor=segments.get(item.sensor, item.sensor)) if isinstance(item, ImuFrame) else item
+    yield due, Control("end")
+
+
+def _recorded(source: Input) -> Iterator[Timed]:
+    for received in source.recording.inputs() if source.recording else ():
+        if not (isinstance(received.item, Control) and received.item.command == "end"):
+            yield received.arrival, received.item
+
+
+async def stream(messages: Iterable[Timed], subject: str, target: Target, speed: float = 1.0) -> int:
+    """Send each message when it is due, or at speed 0 as fast as they are taken. Gives the number of frames."""
+    check_subject(subject)
+    if not 0 <= speed < math.inf:
+        raise GaitstreamError(f"--speed {speed:g} is no speed. 1 is real time, and 0 as fast as possible.")
+    frames, origin = 0, None
+    async with (_broker if is_mqtt(target.address) else _zeromq)(target, subject, speed) as send:
+        for due, item in messages:
+            if origin is None:
+                origin = (time.monotonic(), due)
+            wait = origin[0] + (due - origin[1]) / speed - time.monotonic() if speed else 0.0
+            if wait > 0 or frames % 64 == 0:
+                await asyncio.sleep(max(wait, 0.0))
+            await send(item)
+            frames += not isinstance(item, Control)
+    return frames
+
+
+_Send: TypeAlias = Callable[[Frame | Control], Awaitable[None]]
+
+
+@asynccontextmanager
+async def _zeromq(target: Target, subject: str, speed: float) -> AsyncIterator[_Send]:
+    with Sender(target.address, target.keys) as sender:
+
+        async def room() -> None:
+            deadline = time.monotonic() + _PATIENCE_S
+            while not sender.connected:
+                if time.monotonic() > deadline:
+                    sender.wait(0)
+                await asyncio.sleep(0.005)
+
+        async def send(item: Frame | Control) -> None:
+            message = encode(subject, item)
+            while not sender.publish(*message):
+                await room()
+
+        await room()
+        yield send
+
+
+@asynccontextmanager
+async def _broker(target: Target, subject: str, speed: float) -> AsyncIterator[_Send]:
+    """Each sensor is a client of its own, as it would be on a body."""
+    require_protection(target.address, target.insecure)
+    links: dict[str, MqttLink] = {}
+    async with AsyncExitStack() as stack:
+
+        async def link_of(sensor: str) -> MqttLink:
+            if sensor not in links:
+                # Unpaced, short queues keep the sensors abreast. Paced, what an outage makes stale is dropped.
+                link = MqttLink(target.address, capacity=4096 if speed else 4, max_age_s=2.0 if speed else math.inf)
+                links[sensor] = await stack.enter_async_context(link)
+            return links[sensor]
+
+        async def send(item: Frame | Control) -> None:
+            command = item.command if isinstance(item, Control) else None
+            link = await link_of(item.sensor if isinstance(item, ImuFrame) else "")
+            if command == "end":
+                await asyncio.sleep(_BROKER_SETTLES_S)
+            await link.send(*encode(subject, item))
+            if command == "begin":
+                await asyncio.sleep(_BROKER_SETTLES_S)
+
+        await link_of("")
+        yield send
+    if dropped := sum(link.dropped for link in links.values()):
+        log.warning("%d messages were dropped while the broker was away.", dropped)

@@ -1,0 +1,96 @@
+"""Runs the service as a process's main job: signals, the terminal, and the interpreter's settings."""
+
+import asyncio
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from threadpoolctl import threadpool_limits
+
+from estimators.tracker import Tracker
+from streamer.service.service import Options, Service, running
+from streamer.service.terminal import live_table, logging_aside
+
+log = logging.getLogger("gaitstream.service")
+
+_SWITCH_INTERVAL_S = 0.0005  # How long a frame may wait for a background thread to let go of the GIL.
+
+
+def run(options: Options, job: Callable[[Service], Awaitable[None]]) -> None:
+    """Serve until `job` returns. Ctrl-C sets `service.stop`."""
+    console = Console(stderr=True)
+
+    async def main() -> None:
+        stop = asyncio.Event()
+        with _stopping_on_signals(stop):
+            async with running(options, stop) as service:
+                _announce(service)
+                with live_table(service, console):
+                    await job(service)
+
+    with _tuned(), logging_aside(console), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(main())
+
+
+async def serve(service: Service) -> None:
+    """Get ready for a first subject, and wait to be stopped."""
+    service.calibrating.submit(warm_up, lambda _: log.info("Ready. Ctrl-C stops the service."))
+    await service.stop.wait()
+
+
+def warm_up(imu: bool = False) -> None:
+    """Load, or on a first run compile, the tracker's code for markers or for IMUs."""
+    try:
+        from devices.walker.sensors import Cameras, Imus
+        from devices.walker.walk import Walk
+
+        tracker = Tracker()
+        for frame in Imus(Walk(10.0, stand_s=2.0)).frames(25) if imu else Cameras(Walk(4.0), rate_hz=50).frames():
+            tracker.feed(frame)
+    except Exception:
+        log.exception("The tracker failed on a virtual walk. This is a fault in gaitstream.")
+    gc.freeze()  # A full collection would otherwise go through all of numba, and stall the loop.
+
+
+def _announce(service: Service) -> None:
+    options = service.options
+    log.info("Devices send to %s. States are published at %s.", service.ingest, service.publish)
+    if service.broker:
+        log.info("MQTT through %s%s.", service.broker, f", as worker {options.worker}" if options.worker else "")
+    if service.page:
+        log.info("Live page: %s", service.page.url)
+    if options.record:
+        log.info("Recording to %s", options.record.resolve())
+    else:
+        log.warning("Nothing is recorded.")
+    if options.insecure:
+        log.warning("--insecure: anyone who can reach this computer may read and send data.")
+
+
+@contextmanager
+def _tuned() -> Iterator[None]:
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        sys.setswitchinterval(before)
+
+
+@contextmanager
+def _stopping_on_signals(stop: asyncio.Event) -> Iterator[None]:
+    loop = asyncio.get_running_loop()
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+        numbers.remove(signal.SIGHUP)  # under nohup
+    before = {number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set)) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,52 @@
+"""Runs a subject's monitor off the loop, in the order in which it was asked."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from estimators.errors import GaitstreamError
+from estimators.outputs import Cycle
+from offline.monitor.monitor import Monitor
+from streamer.service.background import Lane
+from streamer.service.tally import Tally
+
+log = logging.getLogger("gaitstream.service")
+
+Verdict: TypeAlias = tuple[dict[str, Any] | None, dict[str, Any] | None]
+"""A stride's score, and the change of gait that it reveals."""
+
+
+class Scoring:
+    """`lane` has one thread. `status` is the monitor's, as of its last job."""
+
+    def __init__(self, monitor: Monitor, lane: Lane, tally: Tally) -> None:
+        self.status = monitor.status()
+        self._monitor, self._lane, self._tally = monitor, lane, tally
+
+    def score(self, cycle: Cycle, then: Callable[[Verdict], None]) -> None:
+        """Score a stride. If that fails, the stride still goes out, without a score."""
+        self._lane.submit(lambda: self._attempt(lambda: self._monitor.feed(cycle))[0] or (None, None), then)
+
+    def set_baseline(self, strides: int | None, then: Callable[[str | None], None]) -> None:
+        """Take the last strides as the baseline. `then` is given the reason if that cannot be done."""
+        self._lane.submit(lambda: self._attempt(lambda: self._monitor.set_baseline(strides))[1], then)
+
+    def reset(self) -> None:
+        """Forget the baseline."""
+        self._lane.submit(lambda: self._attempt(self._monitor.reset))
+
+    def when_done(self, then: Callable[[], None]) -> None:
+        """Call `then` after everything asked so far."""
+        self._lane.submit(lambda: None, lambda _: then())
+
+    def _attempt(self, call: Callable[[], Any]) -> tuple[Any, str | None]:
+        try:
+            result = call()
+            self.status = self._monitor.status()
+        except GaitstreamError as error:
+            return None, str(error)
+        except Exception as error:
+            if self._tally.due("monitor"):
+                log.error("The monitor failed. This is a fault in gaitstream.", exc_info=error)
+            return None, f"The monitor failed ({error!r:.200})."
+        return result, None

@@ -1,0 +1,89 @@
+"""What the whole service has counted, and its Prometheus form."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+
+log = logging.getLogger("gaitstream.service")
+
+LOG_INTERVAL_S = 10.0
+_LATENCY_BOUNDS_S = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
+_COUNTERS = {
+    "frames": "Frames received",
+    "states": "States published",
+    "thinned": "Frames recorded but not estimated",
+    "errors": "Exceptions in trackers",
+    "strides": "Strides published",
+    "unrecorded": "Messages that the disk could not take",
+    "mqtt_dropped": "Messages that the broker could not take",
+}
+
+
+class Tally:
+    """Totals since the service started. They carry no subject's name."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter(dict.fromkeys(_COUNTERS, 0))
+        self.bad: Counter[str] = Counter()
+        self.last_bad: str | None = None
+        self._logged: dict[str, float] = {}
+        self._latency_counts = np.zeros(len(_LATENCY_BOUNDS_S) + 1, int)
+        self._latency_sum = 0.0
+
+    def refuse(self, reason: str, text: str) -> bool:
+        """Count a bad message. Each reason is logged once in a while; the result says whether it was."""
+        self.bad[reason] += 1
+        self.last_bad = text
+        if due := self.due(reason):
+            log.warning("Refused (%s, %d so far): %s", reason, self.bad[reason], text)
+        return due
+
+    def due(self, kind: str) -> bool:
+        """Whether something of this kind may be logged again."""
+        now = time.monotonic()
+        if now - self._logged.get(kind, -LOG_INTERVAL_S) < LOG_INTERVAL_S:
+            return False
+        self._logged[kind] = now
+        return True
+
+    def add_latencies(self, seconds: Sequence[float]) -> None:
+        """Note how long frames took from arrival to publication."""
+        buckets = np.searchsorted(_LATENCY_BOUNDS_S, seconds)
+        self._latency_counts += np.bincount(buckets, minlength=len(self._latency_counts))
+        self._latency_sum += sum(seconds)
+
+    def prometheus(self, gauges: dict[str, tuple[str, float]]) -> str:
+        """The totals, and `gauges` (help text and value by name), in Prometheus' text format."""
+        registry: Any = _Fixed(list(self._metrics(gauges)))
+        return generate_latest(registry).decode()
+
+    def _metrics(self, gauges: dict[str, tuple[str, float]]) -> Iterator[Metric]:
+        for name, (text, value) in gauges.items():
+            yield GaugeMetricFamily(f"gaitstream_{name}", text, value)
+        for name, text in _COUNTERS.items():
+            yield CounterMetricFamily(f"gaitstream_{name}", text, self.counts[name])
+        bad = CounterMetricFamily("gaitstream_bad_messages", "Messages refused", labels=["reason"])
+        for reason, count in list(self.bad.items()):
+            bad.add_metric([reason], count)
+        yield bad
+        buckets = list(zip([*map(str, _LATENCY_BOUNDS_S), "+Inf"], self._latency_counts.cumsum().tolist(), strict=True))
+        yield HistogramMetricFamily(
+            "gaitstream_latency_seconds",
+            "From a frame's arrival to its state's publication",
+            buckets,
+            self._latency_sum,
+        )
+
+
+class _Fixed:
+    def __init__(self, metrics: list[Metric]) -> None:
+        self._metrics = metrics
+
+    def collect(self) -> list[Metric]:
+        return self._metrics

@@ -1,0 +1,117 @@
+"""What the terminal shows while the service runs. A terminal that is paused or slow never holds up the loop."""
+
+import logging
+import queue
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from logging.handlers import QueueHandler, QueueListener
+from typing import Any
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from streamer.service.background import Lane
+from streamer.service.service import Service
+
+_MOST_ROWS = 20
+_STYLES = {logging.WARNING: "yellow", logging.ERROR: "bold red"}
+
+
+class _Dropping(QueueHandler):
+    def enqueue(self, record: logging.LogRecord) -> None:
+        with suppress(queue.Full):
+            self.queue.put_nowait(record)
+
+
+class _Printing(logging.Handler):
+    def __init__(self, console: Console) -> None:
+        super().__init__()
+        self._console = console
+        self.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            self._console.print(Text(self.format(record), _STYLES.get(record.levelno, "")), soft_wrap=True)
+
+
+@contextmanager
+def logging_aside(console: Console) -> Iterator[None]:
+    """Print the log, with times, from a thread of its own."""
+    records: queue.Queue[logging.LogRecord] = queue.Queue(10_000)
+    logger, handler, listener = logging.getLogger("gaitstream"), _Dropping(records), QueueListener(records)
+    listener.handlers = (_Printing(console),)
+    logger.addHandler(handler)
+    logger.propagate = False
+    listener.start()
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True
+        with suppress(queue.Full):
+            listener.stop()
+
+
+@contextmanager
+def live_table(service: Service, console: Console) -> Iterator[None]:
+    """Keep a table of the subjects at the foot of the terminal, if it is one."""
+    if not console.is_terminal:
+        yield
+        return
+    lane, drawing = Lane("terminal", service.way), False
+
+    def drawn(_: None) -> None:
+        nonlocal drawing
+        drawing = False
+
+    def draw() -> None:
+        nonlocal drawing
+        if not drawing:
+            drawing = True
+            status, subjects = service.status, [subject.latest for subject in service.hub.runs if subject.latest]
+            lane.submit(lambda: live.update(overview(status, subjects), refresh=True), drawn)
+
+    with Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False) as live:
+        service.on_heartbeat = draw
+        try:
+            yield
+        finally:
+            service.on_heartbeat = lambda: None
+            lane.close()
+
+
+def overview(service: dict[str, Any], subjects: list[dict[str, Any]]) -> Group:
+    """The table, from the service's status and the subjects'."""
+    table = Table("Subject", "Doing", box=None, header_style="bold")
+    for title in ("Sensors", "Hz", "Lost", "Delay ms", "Strides", "Skipped", "Bad"):
+        table.add_column(title, justify="right")
+    for status in subjects[:_MOST_ROWS]:
+        table.add_row(*map(Text, _row(status)))
+    lines = [Text(problem, "bold red") for problem in service["problems"]]
+    if len(subjects) > _MOST_ROWS:
+        lines.append(Text(f"and {len(subjects) - _MOST_ROWS} more"))
+    if service["bad"]:
+        lines.append(
+            Text(f"{sum(service['bad'].values())} messages refused. The last: {service['last_bad']}", "yellow")
+        )
+    return Group(table if subjects else Text("Nobody is connected. Ctrl-C stops the service."), *lines)
+
+
+def _row(status: dict[str, Any]) -> list[str]:
+    sensors = [sensor for sensor in status["sensors"].values() if "silent_s" in sensor]
+    heard = [sensor for sensor in sensors if sensor["silent_s"] < 1]
+    counts, delay = status["counts"], status["latency_ms"]["median"]
+    doing = f"waiting for {status['waiting_for']}" if status["waiting_for"] else status["phase"]
+    return [
+        status["subject"],
+        (doing if heard else "silent") + (f", trial {status['trial']}" if status["trial"] else ""),
+        f"{len(heard)}/{len(sensors)}",
+        f"{min((sensor['rate_hz'] for sensor in heard), default=0):.0f}",
+        f"{max((sensor['loss'] for sensor in heard), default=0):.0%}",
+        "" if delay is None else f"{delay:.1f}",
+        str(counts["strides_l"] + counts["strides_r"]),
+        str(counts["thinned"]),
+        str(counts["bad"]),
+    ]

@@ -1,0 +1,64 @@
+from itertools import pairwise
+
+from devices.wire.inputs import Control
+from streamer.service.backlog import MAX_BYTES, Backlog, Waiting
+from streamer.service.clock import SECOND
+from streamer.service.meter import Meter
+
+MS = SECOND // 1000
+
+
+def simulate(step_ms, sensors=1, seconds=20):
+    """Frames at 100 Hz from each sensor, and a tracker that takes `step_ms`. Gives what it took, and each wait."""
+    backlog, meters = Backlog(0.5), [Meter(0) for _ in range(sensors)]
+    coming = [
+        Waiting(None, tick * sensors + index, tick * 10 * MS, 0, meter, tick / 100)
+        for tick in range(100 * seconds)
+        for index, meter in enumerate(meters)
+    ][::-1]
+    now, taken = 0, []
+    while coming or backlog.queue:
+        now = now if backlog.queue else max(now, coming[-1].arrival)
+        while coming and coming[-1].arrival <= now:
+            coming[-1].meter.newest = coming[-1].number
+            backlog.add(coming.pop())
+        waiting = backlog.take(now)
+        taken.append((waiting, now - waiting.arrival))
+        now += step_ms * MS
+    return backlog, taken
+
+
+def test_nothing_is_skipped_while_the_tracker_keeps_up():
+    backlog, taken = simulate(step_ms=9)
+    assert (backlog.skipped, len(taken)) == ([], 2000)
+
+
+def test_overload_stays_current_and_accounts_for_every_frame():
+    backlog, taken = simulate(step_ms=25)
+    assert sorted(backlog.skipped + [waiting.number for waiting, _ in taken]) == list(range(2000))
+    assert max(wait for _, wait in taken[-400:]) <= 60 * MS
+    assert max(later.t - earlier.t for (earlier, _), (later, _) in pairwise(taken)) < 0.051
+
+
+def test_a_hopeless_overload_has_a_bounded_wait_and_starves_no_sensor():
+    _, taken = simulate(step_ms=40, sensors=3)
+    assert max(wait for _, wait in taken) < 1200 * MS
+    assert min(sum(waiting.number % 3 == index for waiting, _ in taken) for index in range(3)) > 80
+
+
+def test_commands_and_frames_held_up_by_a_calibration_are_kept():
+    backlog, meter = Backlog(0.5), Meter(0)
+    for number in range(3):
+        backlog.add(Waiting(None, number, 0, 0, meter))
+    backlog.add(Waiting(Control("calibrate"), 3, 0, 0))
+    backlog.add(Waiting(None, 4, 0, 0, meter))
+    meter.newest = 4
+    backlog.excuse(60 * SECOND)
+    assert [backlog.take(now * SECOND).number for now in (60, 61, 90, 90)] == [0, 1, 3, 4]
+
+
+def test_the_queue_is_bounded():
+    backlog = Backlog(0.5)
+    for number in range(10):
+        backlog.add(Waiting(None, number, 0, MAX_BYTES // 4))
+    assert (len(backlog.queue), backlog.skipped) == (4, [4, 5, 6, 7, 8, 9])
