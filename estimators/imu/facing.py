@@ -1,0 +1,93 @@
+"""Which way the body faces, from how its segments move.
+
+Each segment is given in *level* axes, which are the world's while the person stands: Z up, X and Y as they come.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from estimators.arrays import Array
+from estimators.imu.placement import ARMS, LEGS, part
+
+# The way about Y, to the left, in which each part leaves standing most: the thigh forwards, the shank backwards.
+_LEAN = {"thigh": -1, "shank": 1, "foot": 1, "upper_arm": -1, "forearm": -1}
+_USUAL_TURNOUT = math.radians(8)
+
+
+class Motion(NamedTuple):
+    """A segment's (samples, 3, 3) orientation in the world, and its rates and specific forces in level axes."""
+
+    segment: str
+    pose: Array
+    rate: Array
+    force: Array
+
+
+class Facing(NamedTuple):
+    """The bearing of forwards in level axes. `sureness` is about 1 or more when the motion left no doubt."""
+
+    angle: float
+    sureness: float
+
+
+def main_axis(rates: Array) -> tuple[float, float]:
+    """The bearing of the level axis about which there is most turning, up to a half turn, and its share of it."""
+    (xx, xy), (_, yy) = rates[:, :2].T @ rates[:, :2]
+    return 0.5 * math.atan2(2 * xy, xx - yy), 0.5 + math.hypot(2 * xy, xx - yy) / (2 * (xx + yy) + 1e-12)
+
+
+def off_axis(angle: float, axis: float) -> float:
+    """The smaller angle from one undirected axis to another."""
+    return (angle - axis + math.pi / 2) % math.pi - math.pi / 2
+
+
+def find_facing(motions: list[Motion], period: float) -> Facing:
+    """For segments that share their level axes: from the legs, or else the arms, or else the trunk."""
+    for parts in LEGS, ARMS:
+        if limbs := [motion for motion in motions if part(motion.segment) in parts]:
+            return _by_limbs(limbs)
+    return _by_trunk(motions[0], period)
+
+
+def _by_limbs(limbs: list[Motion]) -> Facing:
+    """Limbs turn about the left-right axis. Joints bend one way, and a leg swings forwards faster than back."""
+    axis, share = main_axis(np.concatenate([limb.rate for limb in limbs]))
+    left, forward = np.array([math.cos(axis), math.sin(axis), 0]), np.array([math.sin(axis), -math.cos(axis), 0])
+    evidence, reach = 0.0, 0.0
+    for limb in limbs:
+        pitch = np.arctan2(-limb.pose[:, 2] @ forward, limb.pose[:, 2, 2])
+        rate = limb.rate @ left
+        weights = np.abs(rate) + 1e-9
+        evidence += _LEAN[part(limb.segment)] * float(np.average(pitch, weights=weights)) / 0.15
+        if part(limb.segment) in ("thigh", "shank"):
+            evidence -= float(np.sum(rate**3) / np.sum(weights**3))
+        reach = max(reach, float(np.ptp(pitch)))
+    sureness = min(2 * abs(evidence), (share - 0.5) / 0.15, reach / 0.2)
+    return Facing(axis - math.copysign(math.pi / 2, evidence), sureness)
+
+
+def _by_trunk(trunk: Motion, period: float) -> Facing:
+    """A walker vaults over each leg, speeding up forwards while falling."""
+    upward = np.einsum("ti,ti->t", trunk.pose[:, 2], trunk.force)
+    rise = np.cumsum(upward - upward.mean()) * period
+    rise -= gaussian_filter1d(rise, 0.3 / period)
+    level = gaussian_filter1d(trunk.force - trunk.pose[:, 2] * upward[:, None], 0.04 / period, axis=0)[:, :2]
+    x, y = -rise @ level
+    correlation = math.hypot(x, y) / (float(np.linalg.norm(rise) * np.linalg.norm(level)) + 1e-9)
+    return Facing(math.atan2(y, x), min(correlation / 0.3, float(rise.std()) / 0.03))
+
+
+def turnout(leg: list[Motion], facing: float) -> float:
+    """By how much a thigh and shank stood turned from the plane in which they then swung.
+
+    Swinging is never quite planar, so a small difference is mostly that, and is shrunk away.
+    """
+    thigh, shank = leg
+    knee = np.einsum("tji,tjk,tk->ti", thigh.pose, shank.pose, shank.rate) - thigh.rate
+    turn = float(
+        np.mean([off_axis(main_axis(rate)[0], facing + math.pi / 2) for rate in (thigh.rate, shank.rate, knee)])
+    )
+    return turn**3 / (turn**2 + _USUAL_TURNOUT**2)

@@ -1,0 +1,138 @@
+"""A calibrated set of sensors following the body: ticks in, states and gait events out."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from estimators.arrays import Array
+from estimators.filter.chain import make_chain
+from estimators.filter.readout import Readout, make_readout
+from estimators.filter.smoother import Smoother
+from estimators.imu import rows as r
+from estimators.imu import step
+from estimators.imu.events import LegEvents, event_sources
+from estimators.imu.inertial import Inertial
+from estimators.imu.placement import Placement, part
+from estimators.imu.resample import SEQ, TIME
+from estimators.models import body
+from estimators.outputs import Layout, Output, State
+from estimators.skeleton import Skeleton, triple
+
+_LOOSE_M_S = 0.4
+_TILT_VARIANCE, _PITCH_RATE = int(r.TILT_VARIANCE), int(r.POSE_RATE) + 1
+
+
+def skeleton_of(segments: tuple[str, ...]) -> Skeleton:
+    """The body that joins these segments, all with ball joints and with its root fixed in place."""
+    return body(segments, root="ball", elbow="ball")
+
+
+class Follower:
+    """Runs the front end and the chain filter."""
+
+    def __init__(self, placement: Placement, rigid: bool, smooth: bool) -> None:
+        self.placement = placement
+        self.inertial = Inertial(placement)
+        segments = placement.segments
+        skeleton = skeleton_of(segments)
+        self._joints = joints = np.zeros((len(skeleton.joints), step.JOINT_ROW))
+        joints[:, step.SENSOR] = [segments.index(name) if name in segments else -1 for name in skeleton.segments]
+        if rigid:
+            skeleton, joints[:, step.PLACE : step.PLACE + 3] = _fit_levers(skeleton, placement)
+        for sensor in placement.sensors:
+            joints[skeleton.segments.index(sensor.segment), step.IS_KNEE] = (
+                sensor.stacked and part(sensor.segment) == "shank"
+            )
+        self.chain = make_chain(skeleton)
+        self._readout, self.layout = _measured_only(skeleton, joints[:, step.SENSOR] >= 0)
+        self._memory = np.zeros(step.MEMORY)
+        self._memory[[step.LAST, step.RIGID, step.ZERO_SD]] = -math.inf, rigid, placement.zero_sd
+        self._slopes = np.zeros((len(self.chain.cov), 3))
+        self._legs = [(index, LegEvents(segments[index])) for index in event_sources(segments)]
+        self._smoother: Smoother[tuple[int | None, Array, Array]] | None = Smoother(self.chain) if smooth else None
+
+    def start_at(self, orientations: Array, t: float) -> list[Output]:
+        """Begin afresh with the sensors' known orientations just before the time t."""
+        self.inertial = Inertial(self.placement, orientations, t)
+        self._memory[step.LAST] = -math.inf
+        return self.drain()
+
+    def feed(self, ticks: Array) -> list[Output]:
+        """Take ticks in SI units."""
+        segments = self.inertial.run(ticks)
+        values = np.empty((len(ticks), self.layout.size))
+        if self._smoother is None:
+            step.run(self.chain, self._readout, self._joints, self._memory, self._slopes, ticks, segments, values)
+        outputs: list[Output] = []
+        for k in range(len(ticks)):
+            t, number = ticks.item(k, 0, TIME), ticks.item(k, 0, SEQ)
+            seq = int(number) if number == number else None
+            for index, leg in self._legs:
+                present = segments.item(k, index, _TILT_VARIANCE) < math.inf
+                if event := leg.feed(t, segments.item(k, index, _PITCH_RATE) if present else math.nan):
+                    outputs.append(event)
+            if self._smoother is None:
+                outputs.append(State(t, seq, self.layout, values[k]))
+                continue
+            outputs += self.drain(not t - self._memory[step.LAST] < step.RESTART_S)
+            step.advance(self.chain, self._joints, self._memory, self._slopes, t, segments[k])
+            self._smoother.push(t, (seq, self._memory.copy(), segments[k].copy()))
+        return outputs
+
+    def drain(self, everything: bool = True) -> list[Output]:
+        """The smoothed states that are due, or all of them."""
+        states: list[Output] = []
+        if self._smoother is not None:
+            for t, (seq, memory, segments) in self._smoother.drain(everything):
+                values = np.empty(self.layout.size)
+                step.report(self._smoother.chain, self._readout, self._joints, memory, segments, values)
+                states.append(State(t, seq, self.layout, values))
+        return states
+
+    def health(self) -> dict[str, dict[str, Any]]:
+        """By segment: how well its sensor agrees with its neighbours, its gyroscope's bias, and any problem."""
+        links, report = self.inertial.links, {}
+        for index, (segment, row) in enumerate(zip(self.placement.segments, self.inertial.sensors, strict=True)):
+            joined = ((links[:, r.PARENT] == index) | (links[:, r.CHILD] == index)) & (links[:, r.MISFIT] > 0)
+            # A sensor at fault spoils every joint that it touches, and its neighbours only one each.
+            misfit = math.sqrt(links[joined, r.MISFIT].min()) if joined.any() else None
+            loose = f"The sensor on {segment} does not move with its neighbours. If it has slipped, calibrate again."
+            report[segment] = {
+                "residual_deg": round(math.degrees(math.sqrt(row[r.CORRECTED])), 2),
+                "joint_misfit_m_s": misfit and round(misfit, 3),
+                "gyr_bias_deg_s": round(math.degrees(math.hypot(*row[r.GYR_BIAS : r.GYR_BIAS + 3])), 2),
+                "problem": loose if misfit and misfit > _LOOSE_M_S else None,
+            }
+        report[self.placement.segments[0]]["field_disturbed"] = bool(self.inertial.sensors[0, r.DISTURBED])
+        return report
+
+
+def _measured_only(skeleton: Skeleton, sensed: Array) -> tuple[Readout, Layout]:
+    """Report only the angles that have a sensor on both sides."""
+    readout, layout = make_readout(skeleton, has_position=False)
+    kept = [
+        i for i, (above, below, _, _) in enumerate(readout.channels) if sensed[below] and (above < 0 or sensed[above])
+    ]
+    channels = tuple(layout.channels[i] for i in kept)
+    return readout._replace(channels=readout.channels[kept]), dataclasses.replace(layout, channels=channels)
+
+
+def _fit_levers(skeleton: Skeleton, placement: Placement) -> tuple[Skeleton, Array]:
+    """The skeleton with its joints where calibration found them, and each sensor's place on its segment."""
+    joints, places = list(skeleton.joints), np.zeros((len(skeleton.joints), 3))
+    mounts = [np.array(sensor.mount) for sensor in placement.sensors]
+    links = [link for link in placement.links() if link.slip]
+    at = [skeleton.segments.index(segment) for segment in placement.segments]
+    for index, j in enumerate(at):
+        above = [-link.levers[1] @ mounts[index] for link in links if link.child == index]
+        below = [
+            joints[at[link.child]].offset - link.levers[0] @ mounts[index] for link in links if link.parent == index
+        ]
+        places[j] = np.mean(above or below or [np.zeros(3)], axis=0)
+    for link in links:
+        offset = places[at[link.parent]] + link.levers[0] @ mounts[link.parent]
+        joints[at[link.child]] = replace(joints[at[link.child]], offset=triple(offset))
+    return replace(skeleton, joints=tuple(joints)), places

@@ -1,0 +1,101 @@
+"""What calibration finds out: how each sensor sits on its segment, and how the sensors are joined."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.models import SEGMENTS, body
+from estimators.skeleton import ORIGIN, Joint, Triple
+
+_WHOLE = body(SEGMENTS, root="ball", elbow="ball")
+JOINT_ABOVE: dict[str, Joint] = {joint.segment: joint for joint in _WHOLE.joints}
+LEGS = ("thigh", "shank", "foot")
+ARMS = ("upper_arm", "forearm")
+
+# For each joint: by how many metres its levers may seem to change as tissue moves, and its usual twist in radians.
+_GIVE = {
+    "hip": (0.05, 0.25),
+    "knee": (0.03, 0.2),
+    "ankle": (0.03, 0.25),
+    "back": (0.1, 0.15),
+    "neck": (0.05, 0.6),
+    "shoulder": (0.06, 1.0),
+    "elbow": (0.03, 1.0),
+}
+_UNJOINED_TWIST = 0.4
+_ANY_TWIST = 0.6  # a joint that twists this much in calibration has no neutral to be drawn to
+
+
+def part(name: str) -> str:
+    """A segment's or a joint's name without its side."""
+    return name.removesuffix("_l").removesuffix("_r")
+
+
+class Sensor(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """One calibrated sensor. Vectors are in its own axes, and the columns of `mount` are its segment's axes.
+
+    `levers` lead to the joint above the segment: from the sensor beyond that joint, and from this one. The scales
+    turn what it sends into SI units. One that gives only orientations does not feel motion. `twist` is the usual
+    angle between its flexion axis and its neighbour's. `stacked` is false if the two lay side by side while
+    standing, as no limb's do, so that nothing is assumed about their joint's range.
+    """
+
+    segment: str
+    mount: tuple[Triple, Triple, Triple] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+    levers: tuple[Triple, Triple] = (ORIGIN, ORIGIN)
+    gyr_bias: Triple = ORIGIN
+    gyr_bias_sd: float = 0.02
+    acc_bias: Triple = ORIGIN
+    gyr_scale: float = 1.0
+    acc_scale: float = 1.0
+    feels_motion: bool = True
+    twist: float = 0.0
+    stacked: bool = True
+
+
+class Link(NamedTuple):
+    """Two sensors that are held together. `slip` is 0 where segments without a sensor lie between them."""
+
+    parent: int
+    child: int
+    levers: Array
+    slip: float
+    twist_sd: float
+
+
+class Placement(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """A whole calibration: sensors in the order of `SEGMENTS`, and the radians by which its zero may be off."""
+
+    sensors: tuple[Sensor, ...]
+    zero_sd: float = 0.0
+    version: int = 1
+
+    @property
+    def segments(self) -> tuple[str, ...]:
+        """The segment of each sensor."""
+        return tuple(sensor.segment for sensor in self.sensors)
+
+    def links(self) -> list[Link]:
+        """A link for each sensor but the first: to the nearest sensor towards the pelvis, or else to the first."""
+        links = []
+        for child, sensor in enumerate(self.sensors[1:], 1):
+            joint = JOINT_ABOVE[sensor.segment]
+            slip, twist = _GIVE[part(joint.name)]
+            twist = max(twist, 1.5 * sensor.twist) if sensor.twist < _ANY_TWIST and sensor.stacked else 0.0
+            if joint.parent not in self.segments:
+                slip, twist = 0.0, max(twist, _UNJOINED_TWIST)
+            links.append(
+                Link(nearest_above(sensor.segment, self.segments), child, np.array(sensor.levers), slip, twist)
+            )
+        return links
+
+
+def nearest_above(segment: str, segments: Sequence[str]) -> int:
+    """The index of the first of `segments` on the way from this one to the pelvis; 0 if there is none."""
+    above = JOINT_ABOVE[segment].parent
+    while above is not None and above not in segments:
+        above = JOINT_ABOVE[above].parent
+    return 0 if above is None else segments.index(above)

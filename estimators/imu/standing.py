@@ -1,0 +1,188 @@
+"""Watches the first samples for what calibration needs: the units, a standing period, and then movement."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.imu.placement import ARMS, LEGS, part
+from estimators.imu.resample import ACC, GYR, HOLE, LONGEST_HOLE_S, MAG, QUAT, TIME
+from estimators.imu.signals import DEGREES, acceleration_unit, rates_in_degrees, to_si
+from estimators.models import SEGMENTS
+from estimators.outputs import Notice
+
+BLOCK_S = 0.25
+STAND_S = 1.0  # though any stillness at the very start will do
+_STAND_USED_S = 2.0
+_WALK_S = 3.0
+_OTHER_MOVEMENT_S = 12.0  # after which movement that is not walking has to do
+_STILL_RATE, _STILL_WOBBLE, _MOVING_RATE = 0.25, 0.1, 0.35  # rad/s
+
+
+@dataclass
+class Attempt:
+    """A standing period, if there is one, and the movement that followed it until `end`."""
+
+    stand: tuple[float, float] | None = None
+    start: float = math.inf
+    end: float = -math.inf
+    moved_s: float = 0.0
+    walking: bool = False
+    up: Array | None = None
+    forces: list[Array] = field(default_factory=list)
+    rates: list[Array] = field(default_factory=list)
+
+
+class Units:
+    """Finds the scales that bring each sensor to SI units, a second at a time."""
+
+    def __init__(self) -> None:
+        self.scales = np.ones((len(SEGMENTS), 3))
+        self._gravity_felt: set[int] = set()
+
+    def review(self, ticks: Array, segments: Sequence[str]) -> list[Notice]:
+        """Look at raw ticks. There is a notice for every scale that this changes."""
+        notices, t = [], float(ticks[-1, 0, TIME])
+        for index in range(ticks.shape[1]):
+            samples = ticks[ticks[:, index, HOLE] < math.inf, index]
+            if len(samples) < 8:
+                continue
+            if index not in self._gravity_felt:
+                self._gravity_felt.add(index)
+                if unit := acceleration_unit(samples):
+                    self.scales[index, 1] = unit[1]
+                    notices.append(self._notice(t, segments[index], "accelerometer", unit[0], "m/s²"))
+            if self.scales[index, 0] == 1 and np.isnan(samples[0, QUAT]) and rates_in_degrees(samples):
+                self.scales[index, 0] = DEGREES
+                notices.append(self._notice(t, segments[index], "gyroscope", "deg/s", "rad/s"))
+        return notices
+
+    @staticmethod
+    def _notice(t: float, segment: str, instrument: str, found: str, expected: str) -> Notice:
+        text = (
+            f"The {instrument} on {segment} seems to read {found}, not {expected}, and is being converted. "
+            f"Have it send {expected}, or state its unit in the file's header or the setup's mapping."
+        )
+        return Notice(t, "warning", "imu_units", text)
+
+
+class Watch:
+    """Holds ticks and judges them block by block. `done` is the attempt to calibrate from, once there is one."""
+
+    def __init__(self, segments: Sequence[str], stand: tuple[float, float] | None) -> None:
+        self.units = Units()
+        self.full = False
+        self.done: Attempt | None = None
+        self.current = self.best = Attempt()
+        self.blocks: list[Array] = []
+        self._segments, self._stated = segments, stand
+        self._pending: list[Array] = []
+        self._still_since: float | None = None
+        self._first = math.nan
+        self._judged: Array | None = None
+
+    def add(self, ticks: Array, hold_s: float, forget: bool) -> list[Notice]:
+        """Take raw ticks, and be `full` after `hold_s`, or `forget` what is older."""
+        if math.isnan(self._first):
+            self._first = float(ticks[0, 0, TIME])
+            if self._stated and self._first > self._stated[1]:  # a live clock does not start at 0
+                self._stated = self._first + self._stated[0], self._first + self._stated[1]
+        self._pending.append(ticks)
+        if ticks[-1, 0, TIME] - self._pending[0][0, 0, TIME] < BLOCK_S - 1e-6:
+            return []
+        rest, notices = self._join(self._pending), []
+        while self.done is None:
+            size = int(np.searchsorted(rest[:, 0, TIME], rest[0, 0, TIME] + BLOCK_S - 1e-6))
+            if size == len(rest):
+                break
+            notices += self._take(rest[:size])
+            rest = rest[size:]
+        self._pending = [rest]
+        self.full = len(self.blocks) > hold_s / BLOCK_S
+        while forget and self.done is None and len(self.blocks) > hold_s / BLOCK_S:
+            del self.blocks[0]
+            if self.current.start < self.blocks[0][0, 0, TIME]:
+                self.current = Attempt()
+            if self.best.start < self.blocks[0][0, 0, TIME]:
+                self.best = self.current
+        return notices
+
+    def held(self) -> Array:
+        """All the raw ticks that are held."""
+        return self._join(self.blocks + self._pending)
+
+    def _join(self, parts: list[Array]) -> Array:
+        count = parts[-1].shape[1]
+        whole = np.arange(count), np.ones((count, 3))
+        return np.concatenate([ticks if ticks.shape[1] == count else to_si(ticks, *whole) for ticks in parts])
+
+    def _take(self, block: Array) -> list[Notice]:
+        self.blocks.append(block)
+        notices = self.units.review(self._join(self.blocks[-4:]), self._segments) if len(self.blocks) >= 4 else []
+        if notices:
+            self.current = self.best = Attempt()
+            self._still_since = self._judged = None
+        for raw in self.blocks if notices else [block]:
+            if self.done is None:
+                self._judge(to_si(raw, np.arange(raw.shape[1]), self.units.scales))
+        return notices
+
+    def _judge(self, block: Array) -> None:
+        start, end = float(block[0, 0, TIME]), float(block[-1, 0, TIME])
+        before, self._judged = self._judged, block
+        if before is not None:
+            gap = np.diff(block[:, 0, TIME], prepend=before[-1, 0, TIME]).max() > LONGEST_HOLE_S
+            if gap or before.shape[1] != block.shape[1]:  # or another sensor has joined
+                self.current, self._still_since = Attempt(), None
+        heard = (block[..., HOLE] < math.inf)[..., None]
+        count = np.maximum(heard.sum(axis=0), 1)
+        gyr, acc = (np.where(heard, block[..., part], 0.0) for part in (slice(GYR, ACC), slice(ACC, MAG)))
+        force = acc.sum(axis=0) / count
+        square = np.square(gyr).sum(axis=(0, 2)) / count[:, 0]
+        wobble = square - np.square(gyr.sum(axis=0) / count).sum(axis=1)
+        still = (
+            heard.any() and square.max() < _STILL_RATE**2 and (start == self._first or wobble.max() < _STILL_WOBBLE**2)
+        )
+        self._still_since = None if not still else start if self._still_since is None else self._still_since
+        if self._stated:
+            if start < self._stated[1]:
+                if end >= self._stated[0]:
+                    self.current = Attempt(self._stated, max(self._stated[0], self._first), end, up=force)
+                    self.best = self.current
+                return
+        elif self._still_since is not None and (
+            self._still_since == self._first or end - self._still_since > STAND_S - 0.1
+        ):
+            # The last block may hold the start of the movement.
+            last = start if start - self._still_since > STAND_S / 2 else end
+            stand = max(self._still_since, last - _STAND_USED_S), last
+            self.current = Attempt(stand, stand[0], end, up=force)
+            self.best = self.best if self.best.stand and self.best.moved_s > 0 else self.current
+            return
+        self._follow(self.current, start, end, force, np.sqrt(square))
+
+    def _follow(self, attempt: Attempt, start: float, end: float, force: Array, rate: Array) -> None:
+        parts = [part(segment) for segment in self._segments[: len(rate)]]
+        legs, arms = np.isin(parts, LEGS) & force.any(axis=1), np.isin(parts, ARMS) & force.any(axis=1)
+        limbs = legs if legs.any() else arms if arms.any() else force.any(axis=1)
+        if attempt.stand is None and attempt.moved_s >= 2 * _WALK_S:
+            return
+        attempt.start, attempt.end = min(attempt.start, start), end
+        if limbs.any() and np.mean(rate[limbs] > _MOVING_RATE) >= 0.5:
+            attempt.moved_s += BLOCK_S
+            attempt.forces.append(force)
+            attempt.rates.append(rate)
+        if (bool(attempt.stand), attempt.moved_s) >= (bool(self.best.stand), self.best.moved_s):
+            self.best = attempt
+        if attempt.moved_s < _WALK_S:
+            return
+        mean = np.mean(attempt.forces, axis=0)[legs]
+        up = mean if attempt.up is None else attempt.up[legs]
+        upright = (up * mean).sum(axis=1) >= math.cos(0.6) * np.linalg.norm(up, axis=1) * np.linalg.norm(mean, axis=1)
+        attempt.walking = bool(
+            upright.all() and (np.sum(np.array(attempt.rates) > _MOVING_RATE, axis=0)[legs] > 2).all()
+        )
+        if attempt.stand and (attempt.walking or attempt.moved_s >= _OTHER_MOVEMENT_S):
+            self.done = attempt

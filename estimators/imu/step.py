@@ -1,0 +1,154 @@
+"""One tick of the front end's segments through the chain filter, and out as a state."""
+
+import math
+
+import numpy as np
+
+from estimators.arrays import Array
+from estimators.compiled import lean
+from estimators.filter import ekf
+from estimators.filter.chain import Chain
+from estimators.filter.kinematics import forward
+from estimators.filter.readout import Readout, read
+from estimators.imu import rows as r
+from estimators.imu.measurements import add_accelerometer, add_gyroscope, add_orientation
+from estimators.imu.rows import UP, put_rotation, rotation
+from estimators.lie import so3
+from estimators.lie.small import ZERO, Mat, cross, dot, mat, put_mat, scale, times, transpose, vec
+
+# A row for each joint: its segment's sensor (-1 for none), whether it is kept within a knee's range, the
+# sensor's place on the segment, and the pose that the segment is to follow.
+SENSOR, IS_KNEE, PLACE, MEASURED, JOINT_ROW = np.array([0, 1, 2, 5, 14])
+# The memory: the last tick, the direction of travel, whether accelerometers are used raw, and the zero's SD.
+LAST, HEADING, RIGID, ZERO_SD, MEMORY = np.arange(5)
+
+RESTART_S = 0.26
+_POSE_SD, _RATE_SD = 0.001, 0.1  # the front end's pose is followed closely; its own doubt is added to the SDs
+_GUESS_SD, _GUESSED_RATE_SD = 0.03, 0.5
+_RIGID_RATE_SD, _RIGID_FORCE_SD, _RIGID_POSE_SD = 0.03, 3.0, 0.3
+_TISSUE_SD = (math.radians(2.5), math.radians(2.5), math.radians(5.0))  # flexion, adduction, rotation
+_MISSING_SD = math.radians(30)
+_HEADING_MEMORY_S, _PELVIS_SWING = 2.0, math.radians(20)
+
+
+@lean
+def _within_range(thigh: Mat, shank: Mat) -> Mat:
+    """The shank without the twist that a knee cannot have, which is a sensor rolling with the muscle under it.
+
+    A straight knee turns about 10° either way, and a bent one about 20°. Half of that passes almost unchanged.
+    """
+    knee = times(transpose(thigh), shank)
+    twist = math.atan2(knee[1][0], knee[1][1])
+    limit = math.radians(10) * (1 + math.sqrt(max(1 - max(knee[2][2], 0.0) ** 2, 0.0)))
+    return times(shank, so3.exp(scale(twist / (1 + (twist / limit) ** 4) ** 0.25 - twist, UP)))
+
+
+@lean
+def _present(joint: Array, segments: Array) -> bool:
+    return joint[SENSOR] >= 0 and segments[int(joint[SENSOR]), r.TILT_VARIANCE] < math.inf
+
+
+@lean
+def _find_poses(c: Chain, joints: Array, segments: Array) -> None:
+    """What each segment is to follow. One without a sensor stands upright, and faces as the others do."""
+    x = y = 0.0
+    for j in range(len(joints)):
+        if _present(joints[j], segments):
+            pose, above = rotation(segments[int(joints[j, SENSOR])], r.POSE), joints[c.parent[j]]
+            if j > 0 and _present(above, segments):
+                followed = rotation(above, MEASURED)
+                if joints[j, IS_KNEE]:
+                    pose = _within_range(followed, pose)
+                elif above[IS_KNEE]:  # the ankle keeps its angles
+                    pose = times(followed, times(transpose(rotation(segments[int(above[SENSOR])], r.POSE)), pose))
+            put_rotation(joints[j], MEASURED, pose)
+            x, y = x + pose[1][1], y - pose[0][1]
+    for j in range(len(joints)):
+        if not _present(joints[j], segments):
+            put_rotation(joints[j], MEASURED, so3.exp(scale(math.atan2(y, x), UP)))
+
+
+@lean
+def _restart(c: Chain, joints: Array) -> None:
+    m = c.rates.shape[1]
+    for j in range(len(joints)):
+        pose = rotation(joints[j], MEASURED)
+        put_mat(c.local, j, times(transpose(rotation(joints[c.parent[j]], MEASURED)), pose) if j else pose)
+    for i in range(3 * m):
+        for k in range(3 * m):
+            c.cov[i, k] = 0.0
+        c.cov[i, i] = (0.01, 25.0, 1e4)[i // m]
+    for k in range(m):
+        c.rates[0, k] = c.rates[1, k] = 0.0
+    forward(c)
+
+
+@lean
+def _measure(c: Chain, joints: Array, segments: Array, rigid: bool, dt: float, slopes: Array) -> None:
+    for j in range(len(joints)):
+        pose = rotation(joints[j], MEASURED)
+        if not _present(joints[j], segments):
+            add_orientation(c, j, pose, _GUESS_SD)
+            add_gyroscope(c, j, ZERO, _GUESSED_RATE_SD, slopes)
+            continue
+        segment = segments[int(joints[j, SENSOR])]
+        add_gyroscope(c, j, vec(segment, r.POSE_RATE), _RIGID_RATE_SD if rigid else _RATE_SD, slopes)
+        if not rigid:
+            add_orientation(c, j, pose, _POSE_SD)
+            continue
+        add_accelerometer(c, j, vec(joints[j], PLACE), vec(segment, r.FORCE), _RIGID_FORCE_SD, slopes)
+        if j == 0:  # nothing else says where the body faces
+            left, wanted = transpose(mat(c.world, 0))[1], transpose(pose)[1]
+            turn = scale(math.atan2(cross(left, wanted)[2], dot(left, wanted)), UP)
+            add_orientation(c, 0, times(so3.exp(turn), mat(c.world, 0)), _RIGID_POSE_SD / math.sqrt(dt + 1e-6))
+    if rigid:
+        ekf.add_priors(c, dt)
+
+
+@lean
+def advance(c: Chain, joints: Array, memory: Array, slopes: Array, t: float, segments: Array) -> None:
+    """Predict to the time t, and correct by the segments' rows at that tick."""
+    dt, memory[LAST] = t - memory[LAST], t
+    orders = 3 if memory[RIGID] else 2
+    _find_poses(c, joints, segments)
+    afresh = not dt < RESTART_S
+    if afresh:
+        _restart(c, joints)
+        dt = 0.0
+    else:
+        ekf.predict(c, dt)
+    ekf.clear(c, orders)
+    _measure(c, joints, segments, orders == 3, dt, slopes)
+    if not ekf.update(c, orders) or not math.isfinite(c.world[-1, 0, 0]):
+        _restart(c, joints)
+    # The direction of travel follows the root slowly through a stride, and closely through a turn.
+    off = (math.atan2(-c.world[0, 0, 1], c.world[0, 1, 1]) - memory[HEADING] + math.pi) % math.tau - math.pi
+    behind = 0.0 if afresh else min(max(off * (1 - dt / _HEADING_MEMORY_S), -_PELVIS_SWING), _PELVIS_SWING)
+    memory[HEADING] += off - behind
+
+
+@lean
+def report(c: Chain, readout: Readout, joints: Array, memory: Array, segments: Array, out: Array) -> None:
+    """Write a state's values. Its SDs include the front end's doubt, the zero's, and what skin usually adds."""
+    read(c, readout, memory[HEADING], out)
+    count = len(readout.channels)
+    for i in range(count):
+        plane = readout.channels[i, 2]
+        variance = out[count + i] ** 2 + memory[ZERO_SD] ** 2 + _TISSUE_SD[plane] ** 2
+        for end in range(2):
+            if readout.channels[i, end] >= 0:
+                segment = segments[int(joints[readout.channels[i, end], SENSOR])]
+                variance += min(segment[r.TILT_VARIANCE], _MISSING_SD**2)
+                if end == 1 and plane == 2:
+                    variance += min(segment[r.TWIST_VARIANCE], _MISSING_SD**2)
+        out[count + i] = math.sqrt(variance)
+
+
+@lean
+def run(
+    c: Chain, readout: Readout, joints: Array, memory: Array, slopes: Array, ticks: Array, segments: Array, out: Array
+) -> None:
+    """`advance` and `report` for each tick."""
+    for k in range(len(ticks)):
+        advance(c, joints, memory, slopes, ticks[k, 0, 0], segments[k])
+        report(c, readout, joints, memory, segments[k], out[k])
