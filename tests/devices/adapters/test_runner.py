@@ -117,15 +117,16 @@ def test_nothing_is_hoarded_while_the_service_is_away(monkeypatch):
     asyncio.run(scenario(f"tcp://127.0.0.1:{free_port()}"))
 
 
-def test_a_standing_trial_goes_once_and_before_the_frames():
-    static = MarkerSeries(np.array([0.0]), ("A", "B"), np.ones((1, 2, 3)))
+def test_a_standing_trial_goes_upright_once_and_before_the_frames():
+    static = MarkerSeries(np.array([0.0]), ("LASI", "LANK"), np.array([[[0.1, 0.9, 0.2], [0.1, 0.1, 0.2]]]))
 
     async def scenario():
         async with running(ticking, static=static) as service:
             return await service.receive(3)
 
     begin, *frames = asyncio.run(scenario())
-    assert (begin.command, begin.static.names) == ("begin", ("A", "B"))
+    assert (begin.command, begin.static.names) == ("begin", static.names)
+    assert_allclose(begin.static.xyz[0], [[0.1, -0.2, 0.9], [0.1, -0.2, 0.1]], atol=1e-6)
     assert [frame.seq for frame in frames[:2]] == [0, 1]
 
 
