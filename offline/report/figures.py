@@ -78,7 +78,9 @@ def panels(count: int, columns: int = 3, height_in: float = 2.3, fit: bool = Fal
 
 def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     """One legend across the top of a figure, from (artist, label) pairs."""
-    labels = [label if len(label) <= 40 else f"{label[:19]}…{label[-20:]}" for _, label in entries]
+    room = 14 * figure.get_figwidth() - 7 * len(entries)  # letters
+    half = 60 if sum(len(label) for _, label in entries) <= room else max(4, int(room / len(entries) / 2))
+    labels = [label if len(label) <= 2 * half else f"{label[:half]}…{label[-half:]}" for _, label in entries]
     place: Any = "upper left" if figure.get_layout_engine() is None else "outside upper left"
     figure.legend([artist for artist, _ in entries], labels, loc=place, ncols=len(entries), borderaxespad=0.2)
 

@@ -53,9 +53,10 @@ def pictures(
     return blocks
 
 
-def label_panel(axes: Axes, part: Part, grid: Array, of: str, unit: str | None = None) -> None:
+def label_panel(axes: Axes, part: Part, grid: Array, of: str, unit: str | None = None, note: str = "") -> None:
     """Title and axes of a channel's panel, narrowed to the grid if that covers only part of the cycle."""
-    title = part.title if len(part.title) <= 38 else f"{part.title[:37]}…"
+    title = f"{part.title}, {note}" if note else part.title
+    title = title if len(title) <= 38 else f"{title[:22]}…{title[-15:]}"
     cycle_axes(axes, title, unit or ("degrees" if unit_of(part.name) else ""), of)
     if grid[-1] - grid[0] < 90:
         axes.set(

@@ -47,8 +47,9 @@ class Contrast:
     @property
     def peak(self) -> int:
         """The point of the largest difference: among those that differ, if any do."""
-        differs = self.differs
-        return int(np.argmax(np.abs(self.difference.centre) * (differs if differs.any() else 1)))
+        size, differs = np.abs(self.difference.centre), self.differs
+        among = next(mask for mask in (differs & (size > self.difference.reach), differs, size >= 0) if mask.any())
+        return int(np.argmax(size * among))
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,9 @@ from estimators.arrays import Array
 _FIRST_EVIDENCE, _FURTHER_EVIDENCE = 1.9, 1.0
 _MODES = 3
 _MODE_MARGIN = 0.4  # asked of a single mode on top, since several are tried
-_CURVES_FOR_MODES = 24
+_SHORT = 24  # fewer curves than this cannot show a slight correlation, or that of a single mode
+_SLIGHT = 0.15
+_LEAST = 0.1  # the least correlation to correct for, so that every round moves to slower cosines
 _ROUNDS = 4
 _KEPT = 0.8  # curves kept for each independent stride's worth; fewer than one pays for the estimate's own error
 _CORRELATIONS = np.linspace(-0.9, 0.9, 37)
@@ -48,10 +50,10 @@ def decorrelate(groups: Sequence[Array], fewest: int = 8) -> tuple[list[Array], 
     slow = whole
     # Drift may hide under faster noise, so what is kept is tested again, until it shows no correlation.
     for _ in range(_ROUNDS):
-        directions = _correlated_directions(slow, _FIRST_EVIDENCE if slow is whole else _FURTHER_EVIDENCE)
+        directions = _correlated_directions(slow, first=slow is whole)
         if directions is None:
             break
-        correlation = max(0.1, _correlation([cosines @ directions for cosines in slow]))
+        correlation = max(_LEAST, _correlation([cosines @ directions for cosines in slow]))
         slow = [_slow_part(cosines, directions, correlation, fewest) for cosines in slow]
     if slow is whole:
         return list(groups), Dependence(_correlation(whole))
@@ -78,16 +80,19 @@ def _sample(group: Array, cosines: Array) -> Array:
     return group.mean(axis=0) + shrink * deviations.reshape(-1, *group.shape[1:])
 
 
-def _correlated_directions(groups: list[Array], needed: float) -> Array | None:
+def _correlated_directions(groups: list[Array], first: bool) -> Array | None:
     """As orthonormal columns: all directions, or else one main mode of variation, if correlation shows in them."""
     pooled = np.concatenate(groups)
     if len(pooled) < 4 or not pooled.any():
+        return None
+    short, needed = len(pooled) < _SHORT, _FIRST_EVIDENCE if first else _FURTHER_EVIDENCE
+    if short and first and _correlation(groups) < _SLIGHT:
         return None
     _, sizes, rows = np.linalg.svd(pooled, full_matrices=False)
     modes = rows[sizes > 1e-6 * sizes[0]].T
     if _evidence(groups) > needed:
         return modes
-    for mode in modes.T[: _MODES if len(pooled) >= _CURVES_FOR_MODES else 0, :, None]:
+    for mode in modes.T[: 0 if short else _MODES, :, None]:
         if _evidence([cosines @ mode for cosines in groups]) > needed + _MODE_MARGIN:
             return mode
     return None

@@ -208,7 +208,7 @@ class Design:
                     self.left_out[name][f"missing values in {channel}"] += found
             if gaps.any():
                 self.warn(
-                    f"{name}: {count(int(gaps.sum()), 'curve')} with missing values left out. Fill the gaps to use them."
+                    f"{name}: {count(int(gaps.sum()), 'curve')} with missing values left out. Fill the gaps to use all."
                 )
 
     def _check_channels(self, unshared: list[str]) -> None:

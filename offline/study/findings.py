@@ -3,10 +3,12 @@
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.channels import PLANES
+from offline.stats import rotations as so3
 from offline.stats.curves import Contrast
 from offline.stats.ranges import runs
 from offline.stats.resampling import holm
-from offline.stats.words import count, listing, number, p_phrase, stretches, unit_of
+from offline.stats.words import count, listing, number, p_phrase, unit_of
 from offline.study.comparison import ChannelResult, JointResult, Results
 from offline.study.labels import MEASURES
 
@@ -98,9 +100,14 @@ def _joint(result: JointResult, results: Results) -> str:
     if tubes is None or not (tubes.apart.any() or tubes.differs.any()):
         return f"{opening} {source}."
     where = tubes.apart if tubes.apart.any() else tubes.differs
-    found, grid = runs(where), results.grid
-    span = f"at {stretches(grid, where)} of the cycle" if found[1:] else results.phases.span(*grid[list(found[0])])
-    return f"{opening}, by up to {number(tubes.turn_deg[where].max())}°, {span} {source}."
+    grid, found = results.grid, sorted(runs(where), key=lambda run: run[0] - run[1])
+    longest = [f"from {grid[first]:.0f} to {grid[last]:.0f}" for first, last in sorted(found[:2])]
+    span = f"{'chiefly ' * (len(found) > 2)}{listing(longest)} % of the cycle"
+    if len(found) == 1 or found[1][0] == found[1][1]:
+        span = "chiefly " * (len(found) > 1) + results.phases.span(grid[found[0][0]], grid[found[0][1]])
+    means = [so3.to_angles(tube.centre[where], result.part.name) for tube in (tubes.first, tubes.second)]
+    plane = PLANES[int(np.argmax(np.abs(means[1] - means[0]).mean(axis=0)))]
+    return f"{opening}: by up to {number(tubes.turn_deg[where].max())}°, most of all in {plane}, {span} {source}."
 
 
 def _local_only(channels: list[ChannelResult], results: Results) -> list[str]:

@@ -11,6 +11,8 @@ from streamer.cli.common import show
 
 log = logging.getLogger("gaitstream.statistics")
 
+_HINT = "Add --out DIR for a report with figures."
+
 Cycles = Annotated[Path, typer.Argument(metavar="CYCLES", help="Cycle table, `track` folder or recording.")]
 Where = Annotated[
     list[str] | None,
@@ -21,6 +23,8 @@ Channels = Annotated[
     typer.Option("--channel", metavar="NAME", help="Use only channels whose name holds this. May be repeated."),
 ]
 Alpha = Annotated[float, typer.Option("--alpha", help="Significance level.")]
+# Commands that draw nothing take it too, so that a script can pass the same flags to all.
+UnusedSeed = Annotated[int, typer.Option("--seed", hidden=True)]
 Independent = Annotated[
     bool, typer.Option("--independent", help="The cycles are separate walks: do not correct for their correlation.")
 ]
@@ -29,12 +33,14 @@ Interval = Annotated[
 ]
 
 
-def finish(summary: dict[str, Any], rows: Sequence[Sequence[str]], report: Path | None, as_json: bool) -> None:
+def finish(
+    summary: dict[str, Any], rows: Sequence[Sequence[str]], report: Path | None, as_json: bool, hint: str = _HINT
+) -> None:
     """Log a result's warnings, and print it: as JSON, or as its findings, a table and the report's place."""
     for warning in summary["warnings"]:
         log.warning("Warning: %s", warning)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
-    ending = f"Report: {report}" if report else "Add --out DIR for a report with figures."
+    ending = f"Report: {report}" if report else hint
     paragraphs = ["\n".join(summary["findings"]), "\n".join(table if rows[1:] else []), ending]
     show(summary | {"report": report}, "\n\n".join(filter(None, paragraphs)), as_json)

@@ -1,0 +1,169 @@
+"""The reports of `norms build` and `norms score`."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from offline.report.document import Block, Report, Section, Table
+from offline.report.figures import GREY, band, shade
+from offline.report.study import colour, label_panel, line_key, pictures, shade_key
+from offline.stats.norms_file import Norms
+from offline.stats.words import count, number, stretches, unit_of
+from offline.study.labels import Part, in_reading_order
+from offline.study.reference import Built
+from offline.study.scoring import Scored, ScoredCurve, part_of
+
+_GRID = np.linspace(0, 100, 101)
+_MOST_LINES = 150
+
+
+def build_report(built: Built, name: str) -> Report:
+    """The regions themselves."""
+    norms = built.norms
+    parts = in_reading_order(list(dict.fromkeys(Part(channel, side) for _, channel, side in norms.regions)))
+
+    def draw(axes: Axes, part: Part) -> None:
+        for index, group in enumerate(norms.groups):
+            if region := norms.regions.get((group, part.name, part.side)):
+                band(axes, _GRID, *region.band(_GRID), colour(index))
+        label_panel(axes, part, _GRID, "cycle")
+
+    key = [line_key(group, index) for index, group in enumerate(norms.groups)]
+    caption = "Each mean with its 95 % region of shapes, drawn at the mean offset."
+    rows = [
+        [
+            Part(channel, side).title + (f", {group}" if norms.by else ""),
+            str(region.n),
+            f"{region.multiplier:.2f}",
+            f"{number(region.mean[0])} ± {number(region.offset_reach)}{unit_of(channel)}",
+            "{:.0f} ({:.0f} to {:.0f})".format(*np.percentile(built.orders[group, channel, side], [50, 0, 100])),
+        ]
+        for (group, channel, side), region in norms.regions.items()
+    ]
+    table = Table(
+        ["Curve", "n", "Half-width in SDs", "Offset, 95 % interval", "Harmonics by Shibata's criterion"],
+        rows,
+        "The usual band of ±1.96 SD holds a curve at one point; a region holds it all through the cycle, and so is "
+        "wider. Shibata's criterion is the median (and range) of the number of harmonics that single curves ask for, "
+        "up to 12. It runs high on filtered data.",
+    )
+    repairs = f" {count(built.repaired, 'isolated bad point')} had to be replaced." if built.repaired else ""
+    sections = [
+        Section("Regions", pictures("regions", parts, draw, key, caption)),
+        Section("Numbers", [table]),
+        Section("Methods", [_methods(norms) + repairs]),
+    ]
+    return Report("Gait norms", name, [built.finding], sections, built.warnings)
+
+
+def score_report(scored: Scored, name: str, norms_name: str) -> Report:
+    """A person, or a group, against norms."""
+    several = len(scored.people) > 1
+    sections = [
+        Section("Curves", _curves(scored)),
+        Section("Numbers", [_by_channel(scored), _by_person(scored)] if several else [_of_person(scored)]),
+        Section("Methods", [_methods(scored.norms)]),
+    ]
+    return Report("Gait against norms", f"{name} against {norms_name}", scored.findings, sections, scored.warnings)
+
+
+def _curves(scored: Scored) -> list[Block]:
+    """A panel for each region: one person's every cycle, or each person's typical ones."""
+    grid, several = scored.table.grid, len(scored.people) > 1
+    grouped = len({curve.group for curve in scored.curves if curve.score}) > 1
+    found: dict[tuple[Part, str], list[ScoredCurve]] = {}
+    for curve in scored.curves:
+        if curve.score and (curve.typical or not several):
+            shared = several and (curve.group, curve.channel, curve.side) not in scored.norms.regions
+            found.setdefault((Part(curve.channel) if shared else part_of(curve), curve.group), []).append(curve)
+    order = in_reading_order(list(dict.fromkeys(part for part, _ in found)))
+
+    def draw(axes: Axes, key: tuple[Part, str]) -> None:
+        curves, region = found[key], found[key][0].region
+        assert region is not None
+        band(axes, grid, *region.band(grid), colour(0))
+        shown = curves[:: 1 + len(curves) // _MOST_LINES]
+        lines = [np.column_stack([grid, region.shape(curve.curve, grid)]) for curve in shown]
+        colours = [colour(1) if several and curve.score and not curve.score.inside else GREY for curve in shown]
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=0.6, alpha=0.7 if several else 0.3))
+        for curve in curves:
+            if curve.typical and curve.score and not several:
+                axes.plot(grid, region.shape(curve.curve, grid), color=colour(1))
+                shade(axes, grid, curve.score.outside)
+        axes.autoscale_view()
+        label_panel(axes, key[0], grid, scored.phases.of, note=key[1] if grouped else "")
+
+    legend = [line_key("normal range", 0)]
+    legend += (
+        [line_key("outside somewhere", 1)] if several else [line_key("most typical cycle", 1), shade_key("outside")]
+    )
+    caption = (
+        "Shapes against the 95 % prediction region. Each curve is smoothed and moved to the norm's mean offset, which "
+        f"is judged apart. Grey: {'curves that stay inside' if several else 'the other cycles'}."
+    )
+    return pictures("norms", sorted(found, key=lambda key: order.index(key[0])), draw, legend, caption)
+
+
+def _percentile(value: float) -> str:
+    return "> 99" if value > 99 else f"{value:.0f}"
+
+
+def _of_person(scored: Scored) -> Table:
+    order = in_reading_order([part_of(curve) for curve, _ in scored.typical])
+    typical = sorted(scored.typical, key=lambda pair: order.index(part_of(pair[0])))
+    rows = []
+    for curve, score in typical:
+        alike = [each.score for each in scored.curves if part_of(each) == part_of(curve) and each.score]
+        rows.append(
+            [
+                part_of(curve).title,
+                _percentile(score.shape_percentile),
+                stretches(scored.table.grid, score.outside),
+                number(score.offset, signed=True) + unit_of(curve.channel),
+                _percentile(score.offset_percentile),
+                f"{sum(not each.inside for each in alike)} of {len(alike)}",
+            ]
+        )
+    header = ["Curve", "Shape percentile", "Outside at", "Offset", "Offset percentile", "Cycles outside"]
+    caption = "Of the most typical cycle. A percentile is the share of the reference that is nearer to its mean."
+    marked = [row for row, (_, score) in enumerate(typical) if not score.inside or score.offset_percentile > 95]
+    return Table(header, rows, caption, marked)
+
+
+def _by_channel(scored: Scored) -> Table:
+    rows = []
+    for channel in dict.fromkeys(curve.channel for curve, _ in scored.typical):
+        scores = [score for curve, score in scored.typical if curve.channel == channel]
+        rows.append(
+            [
+                Part(channel).title,
+                f"{sum(not score.inside for score in scores)} of {len(scores)}",
+                _percentile(float(np.median([score.shape_percentile for score in scores]))),
+                f"{sum(score.offset_percentile > 95 for score in scores)} of {len(scores)}",
+                number(float(np.mean([score.offset for score in scores])), signed=True) + unit_of(channel),
+            ]
+        )
+    return Table(["Curve", "Outside in shape", "Median shape percentile", "Outside in offset", "Mean offset"], rows)
+
+
+def _by_person(scored: Scored) -> Table:
+    found: dict[str, tuple[list[str], list[str]]] = {}
+    for curve, score in scored.typical:
+        shapes, offsets = found.setdefault(curve.subject, ([], []))
+        title = Part(curve.channel).title.lower() + (f" ({side})" if (side := part_of(curve).side) else "")
+        shapes += [title] * (not score.inside)
+        offsets += [title] * (score.offset_percentile > 95)
+    rows = [[person, *(", ".join(titles) or "–" for titles in lists)] for person, lists in found.items()]
+    return Table(["Subject", "Outside in shape", "Outside in offset"], rows, "Every percentile is in scores.csv.")
+
+
+def _methods(norms: Norms) -> str:
+    sizes = sorted({region.n for region in norms.regions.values()})
+    size = count(sizes[-1], norms.unit) if len(sizes) == 1 else f"{sizes[0]} to {count(sizes[-1], norms.unit)}"
+    return (
+        f"Bootstrap prediction regions (Olshen, Biden, Wyatt and Sutherland) from {size} each. A curve was fitted by a "
+        f"constant, its offset, and {count(next(iter(norms.regions.values())).harmonics, 'harmonic')}, its shape. The "
+        "region is the mean shape ± m SD, with m such that 95 % of new curves stay inside at every point; the offset "
+        "has its own interval. Where a person has several cycles, the one nearest to their own average stands for "
+        f"them. Percentiles are not adjusted for the number of curves. The norms were drawn with seed {norms.seed}."
+    )
