@@ -38,7 +38,13 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(Path(root, _fingerprint(sys.modules[function.__module__])))
     try:
-        defaults = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+        defaults = {
+            "cache": True,
+            "nogil": True,
+            "fastmath": _FAST_MATH,
+            "error_model": "numpy",
+            "no_cfunc_wrapper": True,
+        }
         return numba.njit(**(defaults | options))(function)
     finally:
         numba.config.CACHE_DIR = before

@@ -4,8 +4,10 @@ import math
 from collections.abc import Collection
 from typing import Literal
 
+import numpy as np
 from msgspec.structs import replace
 
+from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.skeleton import ORIGIN, Joint, Kind, Point, Skeleton, Triple
 
@@ -129,3 +131,11 @@ def _ends(kept: set[str]) -> list[Point]:
             if f"{next_segment}_{side}" not in kept:
                 points.append(Point(f"{name}_{side}", f"{carrier}_{side}", (0.0, 0.0, -length)))
     return points
+
+
+def on_upper_body(skeleton: Skeleton) -> Array:
+    """For each joint, whether it lies beyond the lower back."""
+    upper: list[bool] = []
+    for joint, parent in zip(skeleton.joints, skeleton.parents, strict=True):
+        upper.append(parent >= 0 and (joint.name == "back" or upper[parent]))
+    return np.array(upper)

@@ -47,7 +47,7 @@ class Chain(NamedTuple):
     step: Array  # (3m,) the latest displacement of the state
     blocks: Array  # (2, n, 6) rows of Ad(Exp(-step)) and of Φ(step), each within its joint's block
     work: Array  # (9m, 3m)
-    column: Array  # (3m,)
+    factors: Array  # (3m, 4)
 
 
 def make_chain(skeleton: Skeleton, jerk: float = 1.0) -> Chain:
@@ -86,7 +86,7 @@ def make_chain(skeleton: Skeleton, jerk: float = 1.0) -> Chain:
         step=np.zeros(3 * m),
         blocks=np.zeros((2, n, 6)),
         work=aligned(9 * m, 3 * m),
-        column=np.zeros(3 * m),
+        factors=np.zeros((3 * m, 4)),
     )
 
 

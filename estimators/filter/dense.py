@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.compiled import lean
-from estimators.filter.simd import LANES, fma, item, load, store, zeros
+from estimators.filter.simd import LANES, fma, item, load, put, store, zeros
 
 
 def padded(size: int) -> int:
@@ -56,19 +56,36 @@ def product(out: Array, a: Array, b: Array, used: Array, subtract_upper: bool) -
 
 
 @lean
-def invert(a: Array, used: Array, column: Array) -> bool:
-    """Invert a symmetric matrix over the rows and columns `used`. False if it is not positive definite."""
-    for p in used:
-        pivot = item(a, p, p)
-        if not pivot > 0:
-            return False
-        for i in used:
-            column[i] = -item(a, i, p)
-            a[i, p] = 0.0
-        a[p, p], column[p] = 1.0, 0.0
-        for j in range(0, a.shape[1], LANES):
-            line = fma(1 / pivot, load(a, p, j), zeros())
-            store(a, p, j, line)
-            for i in used:
-                store(a, i, j, fma(column[np.uintp(i)], line, load(a, i, j)))
+def invert(a: Array, factors: Array) -> bool:
+    """Invert a symmetric matrix by Gauss-Jordan, four pivots at a time. False if it is not positive definite.
+
+    `factors` is work space of four columns.
+    """
+    size = len(a)
+    for first in range(0, size, 4):
+        for p in range(first, first + 4):
+            pivot = item(a, p, p)
+            if not pivot > 0:
+                return False
+            for i in range(first, first + 4):
+                put(factors, i, 0, -item(a, i, p) if i != p else 0.0)
+                put(a, i, p, 0.0 if i != p else 1.0)
+            for j in range(0, size, LANES):
+                line = fma(1 / pivot, load(a, p, j), zeros())
+                store(a, p, j, line)
+                for i in range(first, first + 4):
+                    store(a, i, j, fma(item(factors, i, 0), line, load(a, i, j)))
+        for i in range(size):
+            if first <= i < first + 4:
+                for k in range(4):
+                    put(factors, i, k, 0.0)
+            else:
+                for k in range(4):
+                    put(factors, i, k, -item(a, i, first + k))
+                    put(a, i, first + k, 0.0)
+        for j in range(0, size, LANES):
+            p0, p1, p2, p3 = load(a, first, j), load(a, first + 1, j), load(a, first + 2, j), load(a, first + 3, j)
+            for i in range(size):
+                total = fma(item(factors, i, 1), p1, fma(item(factors, i, 0), p0, load(a, i, j)))
+                store(a, i, j, fma(item(factors, i, 3), p3, fma(item(factors, i, 2), p2, total)))
     return True

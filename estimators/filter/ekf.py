@@ -13,7 +13,7 @@ from estimators.compiled import lean
 from estimators.filter.chain import SHIFT_JERK, TURN_JERK, Chain
 from estimators.filter.dense import combine, copy, invert, product
 from estimators.filter.kinematics import displace, forward
-from estimators.filter.simd import LANES, fma, item, load, mirror, store, zeros
+from estimators.filter.simd import LANES, fma, item, load, mirror, put, store, zeros
 from estimators.lie import so3
 from estimators.lie.small import apply, dot, mat, row, times, transpose
 
@@ -91,13 +91,21 @@ def _mix_columns(c: Chain, rows: Array, steps: Array, with_pose: bool) -> None:
     for joint in range(len(c.parent)):
         start, end = c.first[joint], c.first[joint + 1]
         for j in range(start, end):
+            if end - start == 3:  # the common case, unrolled
+                a, b = row(adjoint, j), row(phi, j)
+                for i in range(j + 1):
+                    total = dot(b, (item(steps, i, start), item(steps, i, start + 1), item(steps, i, start + 2)))
+                    if with_pose:
+                        total += dot(a, (item(rows, i, start), item(rows, i, start + 1), item(rows, i, start + 2)))
+                    put(cov, i, j, total)
+                continue
             for i in range(j + 1):
                 total = 0.0
                 for k in range(start, end):
                     total += item(steps, i, k) * item(phi, j, k - start)
                     if with_pose:
                         total += item(rows, i, k) * item(adjoint, j, k - start)
-                cov[np.uintp(i), np.uintp(j)] = total
+                put(cov, i, j, total)
 
 
 @lean
@@ -141,7 +149,7 @@ def invert_prior(c: Chain, orders: int) -> bool:
     size = orders * c.rates.shape[1]
     prior = c.work[:size, :size]
     copy(prior, c.cov[:size, :size])
-    return invert(prior, c.used[: orders * c.first[-1]], c.column)
+    return invert(prior, c.factors)
 
 
 @lean
@@ -150,7 +158,7 @@ def solve(c: Chain, orders: int) -> bool:
     size, used = orders * c.rates.shape[1], c.used[: orders * c.first[-1]]
     posterior = c.work[len(c.cov) : len(c.cov) + size, :size]
     combine(posterior, c.work[:size, :size], 1.0, c.information[:size, :size])
-    if not invert(posterior, used, c.column):
+    if not invert(posterior, c.factors):
         return False
     _spread(c.step[:size], posterior, c.pull, used)
     return True

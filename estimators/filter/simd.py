@@ -61,6 +61,15 @@ def _item(_: Any, matrix: Any, i: Any, j: Any) -> Any:
     return types.float64(matrix, types.intp, types.intp), build
 
 
+def _put(_: Any, matrix: Any, i: Any, j: Any, value: Any) -> Any:
+    """matrix[i, j] = value, without the test for a negative index."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> None:
+        builder.store(args[3], _address(context, builder, matrix, args[0], args[1], args[2], ir.DoubleType()))
+
+    return types.void(matrix, types.intp, types.intp, types.float64), build
+
+
 def _store(_: Any, matrix: Any, i: Any, j: Any, value: Any) -> Any:
     """matrix[i, j:j + 8] = value"""
 
@@ -108,7 +117,7 @@ def _mirror_tile(_: Any, matrix: Any, i: Any, j: Any) -> Any:
     return types.void(matrix, types.intp, types.intp), build
 
 
-load, item, store, zeros, fma = map(intrinsic, (_load, _item, _store, _zeros, _fma))
+load, item, put, store, zeros, fma = map(intrinsic, (_load, _item, _put, _store, _zeros, _fma))
 _mirror = intrinsic(_mirror_tile)
 
 

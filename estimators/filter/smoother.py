@@ -102,7 +102,7 @@ def _smooth_covariance(c: Chain, dt: float, later: Array, work: Array) -> bool:
     inverse = c.work[:size]
     copy(inverse, c.cov)
     copy(c.cov, filtered)
-    if not invert(inverse, c.used, c.column):
+    if not invert(inverse, c.factors):
         return False
     # F P, by rows
     n, steps = c.first[-1], gain[: c.first[-1]]

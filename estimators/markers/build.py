@@ -65,7 +65,24 @@ def widest_body(a: Anatomy) -> Skeleton:
     return body([segment for segment in a.poses if not segment.startswith(("toes", "clavicle"))])
 
 
-def carrier(skeleton: Skeleton, segment: str) -> str | None:
+def with_markers(a: Anatomy, segments: dict[str, str], paths: dict[str, Array], model: ModelSettings) -> Skeleton:
+    """This person's skeleton, with those markers on it whose segments it has."""
+    skeleton = measure(choose_body(a, segments.values(), model), a)
+    markers = []
+    for name, wanted in segments.items():
+        segment = _carrier(skeleton, wanted)
+        if segment is None:
+            continue
+        toes = segment.replace("foot", "toes")
+        if toes != segment and toes in skeleton.segments and median(a.poses[toes].to_local(paths[name]))[0] > 0.01:
+            segment = toes
+        offset = median(a.poses[segment].to_local(paths[name]))
+        if np.isfinite(offset).all():
+            markers.append(Point(name, segment, triple(offset)))
+    return replace(skeleton, markers=tuple(markers))
+
+
+def _carrier(skeleton: Skeleton, segment: str) -> str | None:
     """The segment of this skeleton that takes a marker of the named one."""
     stand_in = _STAND_INS.get(segment[:-2], "").format(segment[-1])
     return next((name for name in (segment, stand_in) if name in skeleton.segments), None)

@@ -8,20 +8,22 @@ from msgspec.structs import replace
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
+from estimators.filter.chain import make_chain
 from estimators.frames import MarkerSeries
 from estimators.markers import build, window
 from estimators.markers.attach import attach, fits, fitted_poses
-from estimators.markers.geometry import median
-from estimators.markers.legs import SIDE_NAMES, Anatomy, find_lower_body, pelvis_landmarks
-from estimators.markers.recognise import MarkerSet, mapping_advice, missing_landmarks, missing_on_leg, recognise
+from estimators.markers.legs import SIDE_NAMES, Anatomy, find_lower_body
+from estimators.markers.pose import fit_pose, marker_arrays
+from estimators.markers.recognise import MarkerSet, mapping_advice, missing_on_leg
 from estimators.markers.refine import refine
+from estimators.markers.survey import Survey
 from estimators.markers.upper_body import find_upper_body
-from estimators.settings import Settings
-from estimators.skeleton import Point, Skeleton, Triple, triple
+from estimators.models import on_upper_body
+from estimators.settings import ModelSettings, Settings
+from estimators.skeleton import Skeleton, Triple, triple
 
-_FRAMES = 120  # read for the anatomy
-_FITTED_FRAMES = 40  # whose poses are fitted
-_VISIBLE_SHARE = 0.2
+_UPPER_MISFIT = 0.012  # metres, on average
+_FIXED, _FREE = 1e-6, 0.04  # how far an offset may move when it is refined
 
 
 class Calibration(msgspec.Struct, frozen=True):
@@ -34,61 +36,54 @@ class Calibration(msgspec.Struct, frozen=True):
 
 @dataclass
 class Remarks:
-    """What a calibration assumed, and what it doubts."""
+    """What a calibration assumed and what it doubts, and whether more frames would improve it."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-
-
-def needs_motion(settings: Settings, names: tuple[str, ...], static: MarkerSeries | None) -> bool:
-    """Whether a stream with these labels must be watched for a while before it can be tracked."""
-    if settings.skeleton is not None:
-        return False
-    if static is None:
-        return True
-    stream, standing = recognise(names, settings.markers), recognise(static.names, settings.markers)
-    placed = set(_visible(static, standing)) | {key for name, key in stream.landmarks.items() if "knee_lat" in name}
-    return any(key not in placed or key not in stream.segments for key in stream.labels)
+    wants_motion: bool = False
 
 
 def calibrate(settings: Settings, motion: MarkerSeries, static: MarkerSeries | None) -> tuple[Calibration, Remarks]:
     """Calibrate for the stream that starts with `motion`.
 
-    A standing trial alone decides the anatomy, so that all trials of a visit share it. The motion then only places
-    markers that the standing trial or their labels do not.
+    A standing trial alone decides the pelvis and the legs, so that all trials of a visit share them. The motion then
+    only places markers that the standing trial or their labels do not, and corrects an upper body that stood with
+    raised arms.
     """
     if settings.skeleton is not None:
         return _own_skeleton(settings.skeleton, motion.names, settings.markers.up or "z")
-    stream = recognise(motion.names, settings.markers)
-    source, known = (motion, stream) if static is None else (static, recognise(static.names, settings.markers))
-    remarks = Remarks()
-    places = _visible(source, known)
-    anatomy = _anatomy(source, known, places, static is not None, settings, remarks)
-    matrix = _to_world(anatomy, places, settings.markers.up, remarks)
-    find_lower_body(anatomy)
-    find_upper_body(anatomy)
-    remarks.warnings += anatomy.warnings + _absent_legs(anatomy, known)
-    # A knee alignment device shows where the knee marker will be.
-    places |= {key: anatomy.landmarks[name] for name, key in stream.landmarks.items() if name in anatomy.landmarks}
+    stream = Survey.of(motion, settings.markers)
+    source = stream if static is None else Survey.of(static, settings.markers)
+    source.require_landmarks(standing=static is not None)
+    remarks = Remarks(source.upright(settings.markers.up))
+    if static is not None:
+        remarks.notes = stream.upright(settings.markers.up, source.to_world)
+        if not np.allclose(stream.to_world, source.to_world):
+            remarks.warnings.append("The standing trial has other units or another up axis than the motion.")
 
-    hints = {key: segment for key, segment in stream.segments.items() if key in places and key in stream.labels}
-    skeleton = _with_markers(anatomy, hints, places, settings)
-    unknown = [key for key in stream.labels if key not in stream.segments or key not in places]
-    unknown += [marker.name for marker in skeleton.markers if not fits(skeleton, marker)]
-    if unknown:
-        moving = places if static is None else _in_motion(motion, stream, matrix, anatomy.size)
-        hints = _join_unknown(unknown, hints, places, moving, anatomy, settings)
-        skeleton = _with_markers(anatomy, hints, places, settings)
-        skeleton = _join_late(skeleton, [key for key in unknown if key in moving and key not in hints], moving)
+    anatomy = _anatomy(source, static is not None, settings.markers.flat_feet)
+    remarks.warnings += anatomy.warnings + _absent_legs(anatomy, source.markers)
+    for name, key in stream.markers.landmarks.items():  # a knee alignment device shows where its marker will be
+        if name in anatomy.landmarks:
+            source.paths[key] = anatomy.landmarks[name]
+    skeleton, remarks.wants_motion = _place_markers(anatomy, source, stream, settings.model)
+
     if anatomy.moving:
-        skeleton = _refined(skeleton, anatomy, known, places)
+        skeleton = refine(skeleton, stream.frames_for(skeleton), *_leeway(skeleton, anatomy, source.markers))
+    elif static is not None and _upper_body_misfits(skeleton, stream):
+        remarks.wants_motion = True
+        if len(stream.t) > 1:
+            joint_sd, marker_sd, _ = _leeway(skeleton, anatomy, source.markers)
+            upper = on_upper_body(skeleton)
+            joint_sd[~upper] = marker_sd[~upper[marker_arrays(skeleton)[0]]] = _FIXED
+            skeleton = refine(skeleton, stream.frames_for(skeleton), joint_sd, marker_sd, ())
 
-    used = {marker.name for marker in skeleton.markers}
-    if spare := [label for key, label in stream.labels.items() if key not in used]:
+    labels, used = stream.markers.labels, {marker.name for marker in skeleton.markers}
+    if spare := [label for key, label in labels.items() if key not in used]:
         remarks.notes.append(f"Not used, being hidden, off the body or on no segment of the model: {', '.join(spare)}.")
-    markers = tuple(replace(marker, name=stream.labels[marker.name]) for marker in skeleton.markers)
+    markers = tuple(replace(marker, name=labels[marker.name]) for marker in skeleton.markers)
     origin = "the first frames" if static is None else "the standing trial"
-    return Calibration(replace(skeleton, markers=markers), _rows(matrix), origin), remarks
+    return Calibration(replace(skeleton, markers=markers), _rows(stream.to_world), origin), remarks
 
 
 def _rows(matrix: Array) -> tuple[Triple, Triple, Triple]:
@@ -107,137 +102,78 @@ def _own_skeleton(skeleton: Skeleton, names: tuple[str, ...], up: str) -> tuple[
     return Calibration(replace(skeleton, markers=present), _rows(window.turn_to_z_up(up)), "the setup"), remarks
 
 
-def _sample(count: int, most: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
-
-
-def _visible(series: MarkerSeries, markers: MarkerSet) -> dict[str, Array]:
-    """The path of each marker that is seen often enough, by key."""
-    xyz = window.with_gaps(series.xyz[_sample(len(series.t), _FRAMES)])
-    share = np.isfinite(xyz[..., 0]).mean(axis=0)
-    columns = {key: series.names.index(label) for key, label in markers.labels.items()}
-    return {key: xyz[:, column] for key, column in columns.items() if share[column] >= _VISIBLE_SHARE}
-
-
-def _anatomy(
-    source: MarkerSeries,
-    known: MarkerSet,
-    places: dict[str, Array],
-    standing: bool,
-    settings: Settings,
-    remarks: Remarks,
-) -> Anatomy:
-    """The landmarks in the lab's own coordinates, once it is sure that there are enough."""
-    what = "the standing trial" if standing else "the markers"
-    if missing := missing_landmarks(known.landmarks):
-        hint = "" if standing else " If they were worn only for a standing trial, give that with --static."
-        problem = f"The marker set is not recognised: {what} must include {', '.join(missing)}.{hint}"
-        raise GaitstreamError(f"{problem} {mapping_advice(missing, known)}")
-    landmarks = {name: places[key] for name, key in known.landmarks.items() if key in places}
-    if missing := missing_landmarks(landmarks):
-        hidden = ", ".join(known.labels[known.landmarks[name]] if name in known.landmarks else name for name in missing)
-        where = "in the standing trial" if standing else "in the frames to calibrate from"
-        raise GaitstreamError(f"{hidden} cannot be seen {where}. The cameras must see the pelvis, knee and ankle.")
-    t = source.t[_sample(len(source.t), _FRAMES)]
-    return Anatomy(landmarks, np.full(len(t), standing), not standing, settings.markers.flat_feet, t=t)
-
-
-def _to_world(anatomy: Anatomy, places: dict[str, Array], up: str | None, remarks: Remarks) -> Array:
-    """Bring `places`, and the landmarks that are among them, to metres with Z up, and hide their outliers."""
-    ankles = [anatomy.landmarks[name] for side in "lr" if (name := f"ankle_lateral_{side}") in anatomy.landmarks]
-    left, right, _ = pelvis_landmarks(anatomy)
-    matrix, notes = window.to_world((left + right) / 2, np.mean(ankles, axis=0), up)
-    remarks.notes += notes
-    xyz = window.without_outliers(np.stack(list(places.values()), axis=1) @ matrix.T)
-    for column, path in enumerate(places.values()):
-        path[:] = xyz[:, column]
-    if anatomy.moving:
-        anatomy.standing = window.still_frames(anatomy.t, xyz)
-        anatomy.moving = not anatomy.standing.all()
-    return matrix
+def _anatomy(source: Survey, standing: bool, flat_feet: bool) -> Anatomy:
+    xyz = np.stack(list(source.paths.values()), axis=1)
+    still = np.ones(len(source.t), dtype=bool) if standing else window.still_frames(source.t, xyz)
+    anatomy = Anatomy(source.landmarks, still, flat_feet)
+    find_lower_body(anatomy)
+    find_upper_body(anatomy)
+    return anatomy
 
 
 def _absent_legs(anatomy: Anatomy, known: MarkerSet) -> list[str]:
     warnings = []
     for side, name in SIDE_NAMES.items():
-        missing = missing_on_leg(set(anatomy.landmarks), side) or [f"toe_{side}"] * (
-            f"foot_{side}" not in anatomy.poses
-        )
-        if missing:
-            part = "foot" if f"thigh_{side}" in anatomy.poses else "leg"
+        if f"foot_{side}" not in anatomy.poses:
+            missing = missing_on_leg(set(anatomy.landmarks), side)
+            part, missing = ("leg", missing) if missing else ("foot", [f"heel_{side}", f"toe_{side}"])
             problem = f"The {name} {part} is not tracked, for want of {', '.join(missing)}."
             warnings.append(f"{problem} {mapping_advice(missing, known)}")
     return warnings
 
 
-def _with_markers(anatomy: Anatomy, hints: dict[str, str], places: dict[str, Array], settings: Settings) -> Skeleton:
-    skeleton = build.measure(build.choose_body(anatomy, hints.values(), settings.model), anatomy)
-    markers = []
-    for key, hint in hints.items():
-        if segment := build.carrier(skeleton, hint):
-            if f"toes_{segment[-1]}" in skeleton.segments and segment.startswith("foot"):
-                toes = anatomy.poses[f"toes_{segment[-1]}"]
-                segment = f"toes_{segment[-1]}" if median(toes.to_local(places[key]))[0] > 0.01 else segment
-            offset = median(anatomy.poses[segment].to_local(places[key]))
-            if np.isfinite(offset).all():
-                markers.append(Point(key, segment, triple(offset)))
-    return replace(skeleton, markers=tuple(markers))
+def _place_markers(anatomy: Anatomy, source: Survey, stream: Survey, model: ModelSettings) -> tuple[Skeleton, bool]:
+    """The skeleton with the stream's markers on it, and whether any had to be judged by how it moves."""
+    places = {key: source.paths[key] for key in stream.markers.labels if key in source.paths}
+    named = {key: segment for key, segment in stream.markers.segments.items() if key in places}
+    skeleton = build.with_markers(anatomy, named, places, model)
+    if len(skeleton.markers) < 3:
+        raise GaitstreamError(
+            "The standing trial and the motion have hardly a label in common. Is it this person's standing trial?"
+        )
+    for marker in skeleton.markers:
+        if not fits(skeleton, marker):
+            del named[marker.name]
+    unknown = [key for key in stream.markers.labels if key not in named]
+    if not unknown:
+        return skeleton, False
 
-
-def _in_motion(motion: MarkerSeries, stream: MarkerSet, matrix: Array, size: float) -> dict[str, Array]:
-    return {key: path @ matrix.T for key, path in _visible(motion, stream).items()}
-
-
-def _join_unknown(
-    unknown: list[str],
-    hints: dict[str, str],
-    places: dict[str, Array],
-    moving: dict[str, Array],
-    anatomy: Anatomy,
-    settings: Settings,
-) -> dict[str, str]:
-    """Segments for unknown markers: first from the anatomy, then from the poses that all markers give in motion."""
-    named = {key: segment for key, segment in hints.items() if key not in unknown}
+    # The anatomy gives a first guess. The poses that all markers then give in motion have the last word.
     whole = build.measure(build.widest_body(anatomy), anatomy)
-    found = (attach(whole, anatomy.poses, key, places[key]) for key in unknown if key in places)
-    guessed = {marker.name: marker.segment for marker in found if marker}
-    skeleton = _with_markers(anatomy, named | guessed, places, settings)
-    poses = fitted_poses(skeleton, _columns(skeleton, moving))
-    found = (attach(skeleton, poses, key, _thinned(moving[key])) for key in unknown if key in places and key in moving)
-    return named | {marker.name: marker.segment for marker in found if marker}
+    guesses = (attach(whole, anatomy.poses, key, places[key]) for key in unknown if key in places)
+    guessed = {marker.name: marker.segment for marker in guesses if marker}
+    skeleton = build.with_markers(anatomy, named | guessed, places, model)
+    poses = fitted_poses(skeleton, stream.frames_for(skeleton))
+    found = [marker for key in unknown if (marker := attach(skeleton, poses, key, stream.thinned(key)))]
+    skeleton = build.with_markers(
+        anatomy, named | {m.name: m.segment for m in found if m.name in places}, places, model
+    )
+    late = tuple(marker for marker in found if marker.name not in places and marker.segment in skeleton.segments)
+    return replace(skeleton, markers=skeleton.markers + late), True
 
 
-def _join_late(skeleton: Skeleton, keys: list[str], moving: dict[str, Array]) -> Skeleton:
-    """Add markers that only the motion shows."""
-    if not keys:
-        return skeleton
-    poses = fitted_poses(skeleton, _columns(skeleton, moving))
-    found = (attach(skeleton, poses, key, _thinned(moving[key])) for key in keys)
-    return replace(skeleton, markers=skeleton.markers + tuple(marker for marker in found if marker))
+def _upper_body_misfits(skeleton: Skeleton, stream: Survey) -> bool:
+    """Raised arms lift the shoulder markers by several centimetres."""
+    joints, offsets = marker_arrays(skeleton)
+    upper = on_upper_body(skeleton)[joints]
+    if not upper.any():
+        return False
+    errors = fit_pose(make_chain(skeleton), joints, offsets, stream.frames_for(skeleton)[0])[upper]
+    return bool(np.isnan(errors).mean() > 0.3 or np.nanmean(errors) > _UPPER_MISFIT)
 
 
-def _thinned(path: Array) -> Array:
-    return path[_sample(len(path), _FITTED_FRAMES)]
-
-
-def _columns(skeleton: Skeleton, places: dict[str, Array]) -> Array:
-    """(frames, markers, 3) in the skeleton's order, for the frames whose poses are fitted."""
-    hidden = np.full_like(next(iter(places.values())), np.nan)
-    return _thinned(np.stack([places.get(marker.name, hidden) for marker in skeleton.markers], axis=1))
-
-
-def _refined(skeleton: Skeleton, anatomy: Anatomy, known: MarkerSet, places: dict[str, Array]) -> Skeleton:
-    """Refine the skeleton from the motion, holding fast what bony landmarks have fixed."""
-    landmark = {key: name for name, key in known.landmarks.items() if name in anatomy.landmarks}
-    joint_sd = np.full((len(skeleton.joints), 3), 0.04)
+def _leeway(skeleton: Skeleton, anatomy: Anatomy, known: MarkerSet) -> tuple[Array, Array, list[str]]:
+    """How far refining may move each joint and marker: hardly at all where bony landmarks have fixed it."""
+    joint_sd = np.full((len(skeleton.joints), 3), _FREE)
     for sd, joint in zip(joint_sd, skeleton.joints, strict=True):
         if not any(joint.offset):
-            sd[:] = 1e-6
+            sd[:] = _FIXED
         elif joint.name.startswith(("knee", "ankle", "elbow", "wrist")):
-            sd[:2] = 1e-5  # Z stays along the bone
+            sd[:2] = _FIXED  # Z stays along the bone
         elif joint.name.startswith("hip"):
-            sd[:] = HIP_SD if "asis_l" in anatomy.landmarks else 0.025
-    marker_sd = np.full((len(skeleton.markers), 3), 0.04)
+            sd[:] = 0.005 if "asis_l" in anatomy.landmarks else 0.025
+    landmark = {key: name for name, key in known.landmarks.items() if name in anatomy.landmarks}
+    marker_sd = np.full((len(skeleton.markers), 3), _FREE)
     for sd, marker in zip(marker_sd, skeleton.markers, strict=True):
         name = landmark.get(marker.name, "")
         if name.startswith(("asis", "psis", "sacrum", "waist")):
@@ -245,8 +181,4 @@ def _refined(skeleton: Skeleton, anatomy: Anatomy, known: MarkerSet, places: dic
         elif name.startswith(("knee", "ankle")):
             paired = name.replace("lateral", "medial") in anatomy.landmarks
             sd[:] = (0.001, 0.003, 0.01) if paired else (0.015, 0.004, 0.015)
-    hinge_like = [f"knee_{side}" for side in "lr" if f"knee_medial_{side}" not in anatomy.landmarks]
-    return refine(skeleton, _columns(skeleton, places), joint_sd, marker_sd, hinge_like)
-
-
-HIP_SD = 0.005
+    return joint_sd, marker_sd, [f"knee_{side}" for side in "lr" if f"knee_medial_{side}" not in anatomy.landmarks]

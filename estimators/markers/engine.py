@@ -9,7 +9,7 @@ import numpy as np
 from estimators.errors import GaitstreamError
 from estimators.frames import MarkerFrame, MarkerSeries
 from estimators.markers import step
-from estimators.markers.calibrate import Calibration, calibrate, needs_motion
+from estimators.markers.calibrate import Calibration, calibrate
 from estimators.markers.follower import LONGEST_STEP_S, Aid, Follower
 from estimators.markers.screen import HIDDEN, REJECTED, RELABELLED
 from estimators.markers.window import with_gaps
@@ -39,7 +39,7 @@ class MarkerEngine:
         self._calibration: Calibration | None = None
         self._held: list[MarkerFrame] = []
         self._held_s = 0.0
-        self._wait_s: float | None = None
+        self._wait_s = settings.markers.calibration_s
         self._problem: str | None = None
         self._unproven = False  # the calibration has not yet fitted a frame
         self._next_review = -math.inf
@@ -74,7 +74,7 @@ class MarkerEngine:
         return outputs
 
     def finish(self) -> list[Output]:
-        outputs = self._calibrate() if self.follower is None and self._held else []
+        outputs = self._calibrate(last_chance=True) if self.follower is None and self._held else []
         if self.follower is None:
             raise GaitstreamError(self._problem or "No frame showed enough markers to calibrate from.")
         if self._unproven and self._frames:
@@ -124,23 +124,25 @@ class MarkerEngine:
             dt = frame.t - self._held[-1].t
             self._held_s += dt if 0 < dt <= LONGEST_STEP_S else 0.01
         self._held.append(MarkerFrame(frame.t, frame.names, frame.xyz.copy(), frame.seq))
-        if self._wait_s is None:
-            try:
-                waits = needs_motion(self._settings, frame.names, self._static)
-            except GaitstreamError:
-                waits = False  # calibrating will say why
-            self._wait_s = self._settings.markers.calibration_s if waits else 0.0
-        return self._calibrate() if self._held_s >= self._wait_s or len(self._held) >= _MOST_HELD else []
+        if self._held_s >= self._wait_s or len(self._held) >= _MOST_HELD:
+            return self._calibrate(last_chance=True)
+        told = self._static is not None or self._settings.skeleton is not None
+        return self._calibrate(last_chance=False) if told and len(self._held) == 1 and not self._problem else []
 
-    def _calibrate(self) -> list[Output]:
+    def _calibrate(self, last_chance: bool) -> list[Output]:
+        """Calibrate and follow the frames held, unless more of them would help and may yet come."""
         held, t = self._held, self._held[-1].t
-        self._held, self._held_s = [], 0.0
         try:
             calibration, remarks = calibrate(self._settings, _as_series(held), self._static)
         except GaitstreamError as error:
-            self._wait_s = max(self._settings.markers.calibration_s, 1.0)
+            if not last_chance:
+                return []
+            self._held, self._held_s, self._wait_s = [], 0.0, max(self._wait_s, 1.0)
             repeated, self._problem = str(error) == self._problem, str(error)
             return [] if repeated else [Notice(t, "error", "calibration_failed", str(error))]
+        if remarks.wants_motion and not last_chance:
+            return []
+        self._held, self._held_s = [], 0.0
         follower = self._adopt(calibration)
         skeleton = calibration.skeleton
         summary = f"{len(skeleton.markers)} markers, {skeleton.dof} degrees of freedom"
@@ -168,7 +170,6 @@ class MarkerEngine:
                 return []
             self._problem = self._misfit()
             self.follower = self._calibration = None
-            self._wait_s = max(self._settings.markers.calibration_s, 1.0)
             return [Notice(frame.t, "error", "calibration_misfit", self._problem)]
         problem = self._poor_fit(follower)
         self._next_review = frame.t + (60 if problem else 1)

@@ -77,10 +77,8 @@ class Follower:
             self._started = True
 
         values = np.empty(self.layout.size)
-        if self.aid is None:
-            outcome = step.step(self.chain, self.markers, self.readout, frame.xyz, dt, values)
-        else:
-            outcome = step.advance(self.chain, self.markers, frame.xyz, dt)
+        outcome = step.step(self.chain, self.markers, self.readout, frame.xyz, dt, values)
+        if self.aid is not None:
             self.aid.correct(self.chain, frame.t)
             step.report(self.chain, self.markers, self.readout, values)
         if outcome == step.FINE:
@@ -135,7 +133,7 @@ class Follower:
             m.memory[step.VARIANCE] = (self._noise_mm / 1000) ** 2
         elif not self._started:
             spare = max(3 * good.sum() - self.layout.dof, good.sum())
-            m.memory[step.VARIANCE] = max((errors[good] ** 2).sum() / spare, step.LOWEST_NOISE**2)
+            m.memory[step.VARIANCE] = max((m.weight * errors**2)[good].sum() / spare, step.LOWEST_NOISE**2)
             m.memory[step.ADAPTS] = 1
         m.memory[step.ERROR] = errors[good].mean()
         # Until the feet have swung, travel is taken to be where the pelvis faces, or along a lab axis close to that.

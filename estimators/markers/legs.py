@@ -33,18 +33,20 @@ _FLAT_WITHIN = math.radians(15)
 class Anatomy:
     """Segment poses as they are worked out from `landmarks`, each (T, 3).
 
-    `standing` marks the frames in which the person stands still; `moving` says that there are others to learn from.
+    `standing` marks the frames in which the person stands still.
     """
 
     landmarks: dict[str, Array]
     standing: Array
-    moving: bool
     flat_feet: bool
-    t: Array
     size: float = 1.0  # against an adult whose leg is 0.9 m from ASIS to ankle
     poses: dict[str, Pose] = field(default_factory=dict)
     points: dict[str, Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def moving(self) -> bool:
+        return not self.standing.all()
 
     def middle(self, *choices: tuple[str, ...]) -> Array | None:
         """The midpoint of the first group of landmarks that is all there."""
@@ -100,8 +102,8 @@ def find_lower_body(a: Anatomy) -> None:
         hip = (-0.35 * depth, 0.085 * a.size, -0.095 * a.size)
     a.poses["pelvis"] = pelvis = Pose(rotation, Pose(rotation, front).to_world((hip[0], 0.0, hip[2])))
 
-    knees = np.mean([a.landmarks[f"ankle_lateral_{side}"] for side in sides], axis=0)
-    if median(inner(unit(pelvis.origin - knees), pelvis.axis(2))) < -0.2:
+    ankles = np.mean([a.landmarks[f"ankle_lateral_{side}"] for side in sides], axis=0)
+    if median(inner(unit(pelvis.origin - ankles), pelvis.axis(2))) < -0.2:
         raise GaitstreamError(
             "The pelvis comes out upside down. Its left and right labels, or its front and back ones, are swapped, "
             "or the lab's axes are left-handed. Correct the labels or the axes."
@@ -207,9 +209,8 @@ def _find_foot(a: Anatomy, side: str, toe: Array, heel: Array | None) -> None:
     """X runs from heel to toe, and the sole is level where the foot is flat on the floor."""
     shank, ankle = a.poses[f"shank_{side}"], a.points[f"ankle_{side}"]
     back = ankle if heel is None else heel
-    if (edge := a.landmarks.get(f"mt5_{side}")) is not None and median(
-        length(np.cross(edge - toe, unit(toe - back)))
-    ) > 0.03:
+    edge = a.landmarks.get(f"mt5_{side}")
+    if edge is not None and median(length(np.cross(edge - toe, unit(toe - back)))) > 0.03:
         left = edge - toe if side == "l" else toe - edge
     else:
         left = shank.axis(1) if heel is None else np.cross(ankle - heel, toe - heel)

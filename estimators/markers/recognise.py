@@ -48,12 +48,9 @@ def recognise(names: Sequence[str], settings: MarkerSettings) -> MarkerSet:
     labels: dict[str, str] = {}
     for name in names:
         key = key_of(name.removeprefix(prefix))
-        foreign = (
-            max((other for other in (prefix, *others) if name.startswith(other)), key=len, default=prefix) != prefix
-        )
-        if key in mentioned or not (foreign or key in ignored or name in skipped or is_unlabelled(name)):
-            if not foreign:
-                labels.setdefault(key if key not in labels else name, name)
+        owner = max((other for other in (prefix, *others) if name.startswith(other)), key=len, default=prefix)
+        if owner == prefix and (key in mentioned or not (key in ignored or name in skipped or is_unlabelled(name))):
+            labels.setdefault(key if key not in labels else name, name)
 
     _check(settings.landmarks, LANDMARKS, "landmark")
     _check(settings.segments.values(), ALL_SEGMENTS, "segment")
@@ -108,11 +105,8 @@ def _person(names: Sequence[str], wanted: str | None) -> tuple[str, list[str]]:
     marked = list(dict.fromkeys(name[: name.rfind(":") + 1] for name in names if ":" in name))
     people = [prefix for prefix, sides in fronts.items() if len(sides) == 2] or marked or [""]
     called = {prefix.rstrip(":_.- "): prefix for prefix in people}
-    if wanted is None and len(people) == 1:
-        chosen = people[0]
-    elif matches := [
-        prefix for name, prefix in called.items() if wanted is not None and key_of(name) == key_of(wanted)
-    ]:
+    matches = [prefix for name, prefix in called.items() if wanted is None or key_of(name) == key_of(wanted)]
+    if len(matches) == 1:
         chosen = matches[0]
     elif people == [""]:
         chosen = ""

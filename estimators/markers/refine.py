@@ -72,10 +72,10 @@ def refine(skeleton: Skeleton, xyz: Array, joint_sd: Array, marker_sd: Array, hi
         if np.abs(change).max() < 2e-4:
             break
 
-    def moved(items: tuple, places: Array) -> tuple:
-        return tuple(replace(item, offset=triple(at)) for item, at in zip(items, places, strict=True))
-
     values[:count][~start[:count].any(axis=1)] = 0
+    places = iter(values)
     return replace(
-        skeleton, joints=moved(skeleton.joints, values[:count]), markers=moved(skeleton.markers, values[count:])
+        skeleton,
+        joints=tuple(replace(joint, offset=triple(next(places))) for joint in skeleton.joints),
+        markers=tuple(replace(marker, offset=triple(next(places))) for marker in skeleton.markers),
     )

@@ -25,6 +25,7 @@ class Markers(NamedTuple):
 
     joint: Array  # (M,)
     offset: Array  # (M, 3)
+    weight: Array  # (M,) the markers' common variance over each one's own
     column: Array  # (M,) in the frame; -1 if it has no such label
     to_world: Array  # (1, 3, 3)
     measured: Array  # (M, 3) after relabelling
@@ -103,7 +104,7 @@ def _is_nearer(m: Markers, point: Vec, to: int, than: int) -> bool:
 @lean
 def _within_gate(c: Chain, m: Markers, marker: int, centre: Vec, point: int, variance: float) -> bool:
     """Whether the point now labelled `point` could be `marker`, expected at `centre`."""
-    a, b, d = plus(point_covariance(c, m.joint[marker], centre), variance + _SKIN_SD**2, IDENTITY)
+    a, b, d = plus(point_covariance(c, m.joint[marker], centre), (variance + _SKIN_SD**2) / m.weight[marker], IDENTITY)
     miss = sub(row(m.measured, point), centre)
     adjugate = cross(b, d), cross(d, a), cross(a, b)
     return dot(miss, apply(adjugate, miss)) < _GATE * dot(a, adjugate[0])

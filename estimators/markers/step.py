@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.compiled import lean
+from estimators.compiled import kernel, lean
 from estimators.filter import ekf
 from estimators.filter.chain import Chain
 from estimators.filter.kinematics import displace, place
@@ -14,6 +14,7 @@ from estimators.filter.readout import Readout, read
 from estimators.lie.small import dot, put_row, put_vec, row, scale, sub
 from estimators.markers.pose import marker_arrays
 from estimators.markers.screen import HIDDEN, REJECTED, RELABELLED, USED, Markers, screen, take
+from estimators.models import on_upper_body
 from estimators.skeleton import Skeleton
 
 # Places in `Markers.memory`
@@ -22,10 +23,12 @@ SWING, FEET, HEADING = 3, 5, 7  # the line that the feet swing along (2), where 
 FOOT_JOINTS = 8  # (2) -1 if the skeleton does not walk
 _MEMORY = 10
 
-# What `advance` returns
+# What `step` returns
 FINE, UNUSUAL, DOUBTFUL, UNSEEN, BROKEN = range(5)
 
 LOWEST_NOISE = 0.0003
+# The trunk bends and the shoulders slide. Their markers count less, so that they do not tilt the pelvis.
+_UPPER_WEIGHT = 0.2
 _NOISE_MEMORY_S = 1.0
 _HEADING_MEMORY_S = 2.0
 _NEARLY_LINEAR = 0.1  # radians; a larger correction is worked out again from where it leads
@@ -41,6 +44,7 @@ def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
     return Markers(
         joint=joint,
         offset=offset,
+        weight=np.where(on_upper_body(skeleton)[joint], _UPPER_WEIGHT, 1.0),
         column=np.full(count, -1, dtype=np.int64),
         to_world=np.array([to_world], dtype=float),
         measured=np.zeros((count, 3)),
@@ -56,15 +60,7 @@ def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
 
 @lean
 def step(c: Chain, m: Markers, r: Readout, xyz: Array, dt: float, out: Array) -> int:
-    """`advance`, then `report`."""
-    outcome = advance(c, m, xyz, dt)
-    report(c, m, r, out)
-    return outcome
-
-
-@lean
-def advance(c: Chain, m: Markers, xyz: Array, dt: float) -> int:
-    """Predict over dt and correct by a frame's markers."""
+    """Predict over dt, correct by a frame's markers, and write the state's values."""
     ekf.predict(c, dt)
     visible = take(m, xyz)
     screen(c, m, m.memory[VARIANCE])
@@ -77,6 +73,7 @@ def advance(c: Chain, m: Markers, xyz: Array, dt: float) -> int:
         relabelled += m.use[i] == RELABELLED
     _learn_noise(c, m, dt)
     _follow_heading(c, m.memory, dt)
+    report(c, m, r, out)
     if visible == 0:
         return UNSEEN
     return DOUBTFUL if 3 * rejected > visible else UNUSUAL if rejected + relabelled else FINE
@@ -89,12 +86,12 @@ def _measure(c: Chain, m: Markers) -> None:
         if m.use[i] == USED or m.use[i] == RELABELLED:
             x = place(c, m.joint[i], row(m.offset, i))
             miss = sub(row(m.measured, i), x)
-            add_point(m.moments, m.joint[i], sub(x, row(c.origin, 0)), miss, 1 / m.memory[VARIANCE])
+            add_point(m.moments, m.joint[i], sub(x, row(c.origin, 0)), miss, m.weight[i] / m.memory[VARIANCE])
     gather_points(c, m.moments)
     ekf.add_priors(c, 1.0)
 
 
-@lean
+@kernel(_nrt=False, inline="always")  # a level less to compile
 def _correct(c: Chain, m: Markers) -> bool:
     """The update. After a gap or at a low frame rate it is iterated, as one linear step would overshoot."""
     _measure(c, m)
@@ -129,7 +126,7 @@ def _learn_noise(c: Chain, m: Markers, dt: float) -> None:
         if m.use[i] == USED or m.use[i] == RELABELLED:
             miss = sub(row(m.measured, i), place(c, m.joint[i], row(m.offset, i)))
             put_row(m.slip, i, miss)
-            squares, total, used = squares + dot(miss, miss), total + math.sqrt(dot(miss, miss)), used + 1
+            squares, total, used = squares + m.weight[i] * dot(miss, miss), total + math.sqrt(dot(miss, miss)), used + 1
         else:
             put_row(m.slip, i, scale(1 / (1 + 5 * dt), row(m.slip, i)))
     spare, share = 3 * used - c.first[-1], dt / (dt + _NOISE_MEMORY_S)
@@ -145,11 +142,8 @@ def _follow_heading(c: Chain, memory: Array, dt: float) -> None:
     apart = sub(row(c.origin, int(memory[FOOT_JOINTS])), row(c.origin, int(memory[FOOT_JOINTS + 1])))
     x, y = c.world[0, 0, 0], c.world[0, 1, 0]
     if dt > 0:
-        vx, vy, share = (
-            (apart[0] - memory[FEET]) / dt,
-            (apart[1] - memory[FEET + 1]) / dt,
-            dt / (dt + _HEADING_MEMORY_S),
-        )
+        vx, vy = (apart[0] - memory[FEET]) / dt, (apart[1] - memory[FEET + 1]) / dt
+        share = dt / (dt + _HEADING_MEMORY_S)
         # Lines are averaged at twice their angle, so that forth and back agree.
         memory[SWING] += share * (vx * vx - vy * vy + 0.05 * (x * x - y * y) - memory[SWING])
         memory[SWING + 1] += share * (2 * vx * vy + 0.1 * x * y - memory[SWING + 1])

@@ -28,18 +28,25 @@ def turn_to_z_up(up: str) -> Array:
     return np.array(_TO_Z_UP[up], dtype=float)
 
 
-def to_world(pelvis: Array, ankles: Array, up: str | None) -> tuple[Array, list[str]]:
+def centre(paths: list[Array]) -> Array:
+    """The mean, frame by frame, of those markers that are visible."""
+    xyz = np.stack(paths)
+    count = np.isfinite(xyz).sum(axis=0)
+    return np.where(count > 0, np.nansum(xyz, axis=0) / np.maximum(count, 1), np.nan)
+
+
+def to_world(pelvis: Array, feet: Array, up: str | None) -> tuple[Array, list[str]]:
     """The matrix that brings coordinates to metres with Z up, judged from the legs, and what that assumed."""
-    leg = distance(pelvis, ankles)
+    leg = distance(pelvis, feet)
     scale = next((scale for scale in _UNITS if 0.2 < leg * scale < 1.5), None)
     if scale is None:
         raise GaitstreamError(
             f"The legs measure {leg:.3g} m, which fits neither metres, centimetres nor millimetres. "
-            "Check the units, and the labels of the pelvis and ankle markers."
+            "Check the units, and the labels of the pelvis and foot markers."
         )
     notes = [] if scale == 1 else [f"The legs measure {leg:.3g}, so coordinates are taken as {_UNITS[scale]}."]
     if up is None:
-        rise = median(pelvis - ankles)
+        rise = median(pelvis - feet)
         axis = int(np.argmax(np.abs(rise)))
         up = ("" if rise[axis] > 0 else "-") + "xyz"[axis]
         if up != "z":
