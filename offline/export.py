@@ -86,11 +86,9 @@ def export(
     outputs = list(_outputs(material, format, opensim_model))
     if not outputs:
         raise FileError(path, "there is nothing with times or cycles here to export.")
-    for output in outputs:
-        source = path / output.name if path.is_dir() else path
-        if (out / output.name).exists() and source.exists() and (out / output.name).samefile(source):
-            if not path.is_dir() or format == "csv":
-                raise GaitstreamError(f"Exporting would overwrite {source}. Give another folder to --out.")
+    targets = [out / output.name for output in outputs if (out / output.name).exists()]
+    if any(target.samefile(path) for target in targets) or (format == "csv" and targets and out.samefile(path)):
+        raise GaitstreamError(f"Exporting would overwrite {path}. Give another folder to --out.")
     for output in outputs:
         output.write(out / output.name)
     return {out / output.name: output.about for output in outputs}

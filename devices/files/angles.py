@@ -92,7 +92,7 @@ def table_angles(table: Table, rate_hz: float | None = None) -> AngleSeries:
         if name not in _COUNTERS
         and (clock is None or column != clock[0])
         and table.units[column] in ("", *_RADIANS)
-        and table.is_numeric(column)
+        and (table.is_numeric(column) or names_an_angle(table.names[column]))
         and (not from_opensim or opensim.is_angle(table.names[column]))
     ]
     if not any(names_an_angle(table.names[column]) for column in columns):

@@ -1,7 +1,7 @@
 """C3D files in all six encodings, of any length: points, analog channels, events and parameters."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -86,10 +86,8 @@ class C3d:
         self._scale = header.scale or self.parameters.number("POINT:SCALE") or 0.0
         if not 0 < abs(self._scale) < np.inf:
             raise self._damaged("it does not say whether it holds integers or floats")
-        used = self.parameters.count("POINT:USED")
-        if used is not None and used != header.points:
-            raise self._damaged(f"its header counts {header.points} points and its parameters {used}")
         self.rate_hz = self._rate()
+        self._header = header = self._reconciled(header)
         self._words = 4 * header.points + header.analog_words
         self.first_frame, self.frames = self._extent()
         self.t: Array = (self.first_frame - 1 + np.arange(self.frames)) / self.rate_hz
@@ -157,6 +155,26 @@ class C3d:
             raise self._damaged(f"its frame rate is {rate_hz:g} Hz")
         return float(str(np.float32(rate_hz)))  # 59.94, not 59.939998.
 
+    def _reconciled(self, header: _Header) -> _Header:
+        """The header and the parameters both say what a frame holds. Where they differ, the file's size decides."""
+        parameters = self.parameters
+        points, channels = parameters.count("POINT:USED"), parameters.count("ANALOG:USED")
+        samples = round((parameters.number("ANALOG:RATE") or 0) / self.rate_hz) or header.analog_per_frame
+        stated = replace(
+            header,
+            points=header.points if points is None else points,
+            analog_words=header.analog_words if channels is None else channels * max(samples, 0),
+        )
+        if stated == header:
+            return header
+        for candidate in (header, stated):
+            words = (4 * candidate.points + candidate.analog_words) * (header.last - header.first + 1)
+            if 0 <= len(self._raw) - self._data_start - words * (4 if self._scale < 0 else 2) <= 2 * BLOCK:
+                return candidate
+        if stated.points != header.points:
+            raise self._damaged(f"its header counts {header.points} points and its parameters {stated.points}")
+        return header
+
     def _extent(self) -> tuple[int, int]:
         """The first frame's number and the frame count. The header's 16 bits cannot hold those of a long trial."""
         header, parameters = self._header, self.parameters
@@ -180,6 +198,8 @@ class C3d:
         else:
             frames %= WORD
             frames += max(room - frames, 0) // WORD * WORD
+        if frames - 1 == long_frames and (frames > room or first == 0):  # Some programs count from 0 to n.
+            frames -= 1
         if frames > room:
             raise FileError(
                 self.path,

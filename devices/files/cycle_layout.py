@@ -9,7 +9,7 @@ import numpy as np
 
 from devices.files.cells import decimal_mark, is_number, key, to_number
 from devices.files.channels import names_a_signal
-from devices.files.table import Table
+from devices.files.table import Table, table_under
 from estimators.arrays import Array
 
 _PERCENT = re.compile(r".*(percent|pct|prozent).*|perc|normali[sz]edtime|timenorm.*|normtime|phase")
@@ -32,6 +32,19 @@ class Layout:
     values: list[int]
     grid: Array
     points: Array = field(default_factory=lambda: np.empty(0, int))
+
+
+def with_header(table: Table) -> Table:
+    """A header of nothing but percents looks like data, until one sees that it alone rises all the way."""
+    if any(table.keys) or len(table.keys) < 5 or len(table) < 2:
+        return table
+    headed = table_under(table.sheet, table.rows[0])
+    prefix, numbered = _numbered_columns(headed)
+    if prefix or len(numbered) < len(table.keys) - 1:
+        return table
+    numbers = np.array(list(numbered.values()))
+    rises = numbers[0] >= 0 and (np.diff(numbers) > 0).all()
+    return headed if rises and (_is_even(numbers) or numbers[-1] == 100) else table
 
 
 def find_layout(table: Table) -> Layout:
@@ -87,7 +100,7 @@ def _numbered_columns(table: Table) -> tuple[str, dict[int, float]]:
     """The largest family of headers that are one prefix and a number, such as p0, p1, ... or 0 %, 2 %, ..."""
     families: dict[str, dict[int, str]] = {}
     for column, name in enumerate(table.names):
-        match = re.fullmatch(r"([^\W\d]{0,20}?)[ ._]?(-?\d+(?:[.,]\d+)?(?:e-?\d+)?) ?%?", name, re.IGNORECASE)
+        match = re.fullmatch(r"([^\W\d]{0,20}?)[ ._]?(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?%?", name, re.IGNORECASE)
         if match and is_number(match[2]):
             families.setdefault(key(match[1]), {})[column] = match[2].replace(",", ".")
     prefix, family = max(families.items(), key=lambda item: len(item[1]), default=("", {}))
@@ -108,9 +121,15 @@ def _along_rows(table: Table, prefix: str, numbered: dict[int, float]) -> Layout
         raise table.header_error(
             f"near {table.headers[odd]!r}, a value column is missing or there twice. Mend the header."
         )
-    inside = [column for column in range(min(columns), max(columns)) if column not in numbered]
-    if inside and not prefix and table.is_numeric(inside[0]) and any(table.texts(inside[0])):
-        raise table.header_error(f"{table.headers[inside[0]]!r} stands among the values but is no percent. Mend it.")
+    # A damaged header would turn its values into a label, and shorten every curve.
+    for column in range(max(min(columns) - 1, 0), min(max(columns) + 2, len(table.keys))):
+        header = table.headers[column]
+        inside = min(columns) < column < max(columns)
+        odd_name = column > 0 and re.fullmatch(r"|.*\d[.,．]\d.*|#.*|n/?a|nan|-?inf(inity)?", header, re.I | re.S)
+        if column not in numbered and (inside or odd_name) and table.is_numeric(column) and any(table.texts(column)):
+            raise table.header_error(
+                f"column {column + 1}, {header!r}, is among the values but names no point. Mend it."
+            )
     counted = bool(prefix) and (steps == 1).all()
     grid = np.linspace(0, 100, len(columns)) if counted else _percents(table, numbers)
     return Layout(True, [column for column in range(len(table.keys)) if column not in numbered], columns, grid)
@@ -121,8 +140,6 @@ def _bare_rows(table: Table, columns: list[int]) -> Layout:
     first = table.numbers(columns[:2])
     if np.array_equal(first[:, 0], first[:, 0].round()) and not np.array_equal(first[:, 1], first[:, 1].round()):
         raise table.error(f"the table has no header, and its first numbers seem to be labels. {_FORMS}")
-    if len(table) > 1 and _is_even(table.numbers(columns)[0]):
-        raise table.error(f"the first row seems to hold percents. Put a column called cycle in front. {_FORMS}", 0)
     labels = [column for column in range(len(table.keys)) if column not in columns]
     return Layout(True, labels, columns, np.linspace(0, 100, len(columns)))
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ import numpy as np
 
 from devices.files.cells import key, split_unit, unit_key
 from devices.files.channels import names_a_signal, tidy_channel
-from devices.files.cycle_layout import Layout, find_layout, group_rows
+from devices.files.cycle_layout import Layout, find_layout, group_rows, with_header
 from devices.files.cycle_table import CycleTable, join_cycles
 from devices.files.source import FileError, PathLike
 from devices.files.table import MAX_VALUES, EmptyTable, Table, read_table
@@ -57,7 +58,7 @@ def write_cycles(path: PathLike, table: CycleTable) -> None:
 def read_cycles(path: PathLike) -> CycleTable:
     """Read curves from CSV or `.xlsx`: a row for each curve and channel, a column for each cycle, or long form."""
     try:
-        table = read_table(path)
+        table = with_header(read_table(path))
     except EmptyTable:
         raise FileError(path, "the table holds no cycles. Use a trial with at least one whole stride.") from None
     layout = find_layout(table)
@@ -102,8 +103,19 @@ def _describe(table: Table, layout: Layout) -> tuple[dict[str, list[str]], list[
             name = f"column {column + 1}"
         if name in labels:
             raise table.header_error(f"two columns are called {name!r}. Rename or delete one.")
-        labels[name] = cells
+        labels[name] = _one_spelling(name, cells)
     return labels, channels, np.where(np.isin(units, _RADIANS), 180 / np.pi, 1.0)
+
+
+def _one_spelling(column: str, cells: list[str]) -> list[str]:
+    """Labels that people would read as equal, made equal: accents as macOS stores them, 12.0 for 12, Left and left."""
+    spelling = {text: unicodedata.normalize("NFC", text) for text in dict.fromkeys(cells)}
+    if column in _LABELS and all(re.fullmatch(r"\d+[.,]0", text) for text in spelling):
+        spelling = {text: text[:-2] for text in spelling}
+    if column in ("side", "group"):
+        first: dict[str, str] = {}
+        spelling = {text: first.setdefault(plain.casefold(), plain) for text, plain in spelling.items()}
+    return [spelling[text] for text in cells]
 
 
 def _filled(table: Table, column: int) -> list[str]:

@@ -31,6 +31,7 @@ _COMPONENTS = {
     },
 }
 _SHORT = {"a": "acc", "g": "gyr", "w": "gyr", "m": "mag", "q": "quat"}
+_SUFFIXES = {"ms2": "m/s2", "mps2": "m/s2", "dps": "deg/s", "degs": "deg/s", "rads": "rad/s"}
 _EULER = {"roll": 0, "pitch": 1, "yaw": 2}
 SIZES = {"mat": 9, **{quantity: len(components) for quantity, (_, components) in _QUANTITIES.items()}}
 
@@ -45,8 +46,8 @@ class SensorColumns:
 
 def imu_table(sheet: Sheet) -> Table:
     """The sheet's table, with a header of several rows joined into one."""
-    if _is_apdm(sheet):
-        return _apdm_table(sheet, sheet.head(4))
+    if (start := _apdm_start(sheet)) is not None:
+        return _apdm_table(sheet, start)
     table = find_table(sheet)
     above = table.titles[-1] if table.titles else []
     if len(above) == len(table.headers) and len(set(table.keys)) < len(table.keys):  # Sensors over their signals
@@ -82,11 +83,13 @@ def find_sensors(table: Table) -> dict[str, SensorColumns]:
 
 def is_imu_table(table: Table) -> bool:
     """Whether most of a table's columns are an IMU's, or it is APDM's, whose header takes several rows."""
-    return _is_apdm(table.sheet) or 2 * sum(_signal(name) is not None for name in table.names) > len(table.names)
+    signals = sum(_signal(name) is not None for name in table.names)
+    return 2 * signals > len(table.names) or _apdm_start(table.sheet) is not None
 
 
-def _is_apdm(sheet: Sheet) -> bool:
-    return len(sheet) > 3 and sheet.records[0].lstrip('" ').lower().startswith("format=")
+def _apdm_start(sheet: Sheet) -> int | None:
+    rows = range(min(len(sheet) - 3, 20))
+    return next((row for row in rows if re.match(r'[" ]*format=\d', sheet.records[row], re.IGNORECASE)), None)
 
 
 def _signal(header: str) -> tuple[str, str, int, str] | None:
@@ -109,20 +112,20 @@ def _signal(header: str) -> tuple[str, str, int, str] | None:
                 rest,
             )
             if match and not (len(match["name"]) == 1 and quantity != "quat" and match["part"].isdigit()):
-                unit = {"ms2": "m/s2", "mps2": "m/s2", "degs": "deg/s", "rads": "rad/s"}.get(
-                    match["unit"], match["unit"]
-                )
+                unit = _SUFFIXES.get(match["unit"], match["unit"])
                 return f"{owner} {match['of']}".strip(), quantity, components[match["part"]], unit or ""
     return None
 
 
-def _apdm_table(sheet: Sheet, head: list[list[str]]) -> Table:
+def _apdm_table(sheet: Sheet, start: int) -> Table:
     """Motion Studio's format 7: a row of ids and labels, a row of instruments, and a row of axes."""
-    labels, instruments, axes = (cells + [""] * len(head[3]) for cells in head[:3])
+    head = [sheet.cells(row) for row in range(start, start + 3)]
+    width = max(map(len, head))
+    labels, instruments, axes = (cells + [""] * width for cells in head)
     headers, label, instrument = ["Time (us)"], "", ""
-    for column in range(1, max(map(len, head))):
+    for column in range(1, width):
         if is_number(labels[column]):  # A sensor's id; its label follows within its block.
             label = next(filter(None, labels[column + 1 : column + 4]), labels[column])
         instrument = instruments[column] or instrument
         headers.append(f"{label}/{instrument}/{axes[column]}")
-    return Table(sheet, headers, range(3, len(sheet)), header_row=1)
+    return Table(sheet, headers, range(start + 3, len(sheet)), header_row=start + 1)

@@ -164,7 +164,7 @@ def _orientation(table: Table, raw: dict[str, Array], euler_unit: str) -> Array 
 
 
 def _only_rotations(table: Table, values: Array, sizes: Array, what: str) -> Array:
-    """Rows that are no rotation become gaps: resampling makes some where a quaternion changes sign. Many are a fault."""
+    """A few rows that are no rotation become gaps: resampling makes such rows where a quaternion changes sign."""
     wrong = (np.abs(sizes - 1) > 0.05) & (np.linalg.norm(values, axis=1) > 1e-9)
     if wrong.mean() > 0.2:
         raise table.error(f"the {what} is not a rotation. Check the columns, or export again.", int(wrong.argmax()))

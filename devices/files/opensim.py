@@ -46,7 +46,7 @@ _NOT_AN_ANGLE = re.compile(r".*(_t[xyz](_[lr])?|_beta|_(force|moment|speed|u)|/(
 def header_facts(table: Table) -> dict[str, str]:
     """The `name=value` lines above an OpenSim table; empty for any other table."""
     lines = [" ".join(cells) for cells in table.titles]
-    if not lines or key(lines[-1]) != "endheader":
+    if "endheader" not in map(key, lines):
         return {}
     pairs = (re.split(r"\s*=\s*|\s+", line.strip(), maxsplit=1) for line in lines)
     return {"endheader": "", **{key(pair[0]): pair[1].strip().lower() for pair in pairs if len(pair) == 2}}
@@ -60,7 +60,7 @@ def has_coordinates(table: Table) -> bool:
 
 def coordinate_name(header: str) -> str:
     """`knee_angle_r`, also from the path `/jointset/knee_r/knee_angle_r/value` of a states file."""
-    name = header.lower()
+    name = header.lower().replace(" ", "_")
     return name.removesuffix("/value").rpartition("/")[2] if name.endswith("/value") else name
 
 

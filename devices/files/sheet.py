@@ -14,6 +14,7 @@ SPACES = " "
 MAX_COLUMNS = 100_000
 _SEPARATORS = ("\t", ";", "|", ",")  # The first wins a tie.
 _SAMPLE_CHARACTERS = 1500
+_DECIMAL_COMMAS = re.compile(r" *-?\d+,\d+( +-?\d+,\d+)+ *")
 _ZIP = b"PK\x03\x04"
 
 
@@ -132,6 +133,6 @@ def _find_separator(lines: list[str]) -> str:
     numbers, rows = scores[best]
     spaced = score(SPACES)[0]
     # Labels such as "Subject 1" free a number too, so spaces must win clearly.
-    if spaced > 1.5 * numbers and (spaced >= 2 * rows or rows < len(sample) / 2):
-        return SPACES
-    return best
+    clearly = spaced > 1.5 * numbers and (spaced >= 2 * rows or rows < len(sample) / 2)
+    all_decimal_commas = rows > 0 and sum(map(bool, map(_DECIMAL_COMMAS.fullmatch, sample))) >= rows
+    return SPACES if clearly or all_decimal_commas else best

@@ -1,7 +1,12 @@
 """Getting at a user's file: its bytes within a size limit, and its text whatever the encoding."""
 
 import codecs
+import locale
+import logging
 import os
+import re
+import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -9,9 +14,13 @@ from estimators.errors import GaitstreamError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+log = logging.getLogger("gaitstream.files")
+
 MAX_BINARY_BYTES = 4 * 2**30
 MAX_TEXT_BYTES = 2**30
 
+_STRAY = re.compile("[\udc80-\udcff]")
+_GARBLED = re.compile("[\x80-\xff\u0152-\u02dc\u2013-\u2122]{4,}")
 _MARKS = (  # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -75,11 +84,15 @@ def read_text(path: PathLike, limit: int = MAX_TEXT_BYTES) -> str:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise FileError(path, "this is binary data, where text was expected. Export it as CSV.", line)
+    if not text.isascii() and len(text) == len(raw) and (garbled := _GARBLED.search(text)):
+        log.warning(
+            "%s is not UTF-8, and %r looks garbled. Save it as UTF-8 to keep such names.", path, garbled[0][:20]
+        )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode(raw: bytes, errors: str = "strict") -> str:
-    """Text from UTF-8, UTF-16 or UTF-32, marked or not; anything else is taken as Windows' Western code page."""
+    """Text from UTF-8, UTF-16 or UTF-32, marked or not, or from a Windows code page."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, errors)
@@ -91,10 +104,21 @@ def decode(raw: bytes, errors: str = "strict") -> str:
 
 
 def decode_narrow(raw: bytes) -> str:
-    """Text from UTF-8 or, failing that, Windows' Western code page. No two different inputs of one kind merge."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return raw.decode("latin-1")
+    """Text from UTF-8, even with stray bytes in it; or from this computer's code page; or from the Western one."""
+    text = raw.decode("utf-8", "surrogateescape")
+    if text.isascii():
+        return text
+    stray = len(_STRAY.findall(text))
+    if 2 * stray <= len(text) - len(text.encode("ascii", "ignore")):
+        return _STRAY.sub(lambda byte: _western(bytes([ord(byte[0]) - 0xDC00])), text)
+    if sys.platform == "win32":
+        with suppress(UnicodeDecodeError):
+            return raw.decode(locale.getencoding())
+    return _western(raw)
+
+
+def _western(raw: bytes) -> str:
+    try:
+        return raw.decode("cp1252")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")

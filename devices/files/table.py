@@ -232,7 +232,7 @@ def _rejoin_units(words: list[str]) -> list[str]:
 def _is_unit_row(cells: list[str]) -> bool:
     words = [cell for cell in cells if not is_blank(cell) and key(cell) not in ("unit", "units")]
     units = sum(is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in words)
-    return units > 0.7 * len(words) and not any(map(is_number, words))
+    return (units > 0.7 * len(words) or (not words and "-" in cells)) and not any(map(is_number, words))
 
 
 def _find_header(sheet: Sheet) -> tuple[int | None, int]:
@@ -241,7 +241,9 @@ def _find_header(sheet: Sheet) -> tuple[int | None, int]:
     ends = [index + 1 for index, cells in enumerate(head[:-1]) if cells and key(cells[0]) == "endheader"]
     if ends:  # OpenSim's .mot and .sto
         _check_row_count(sheet, head[: ends[0]])
-        return ends[0], ends[0]
+        timed = (row for row in range(ends[0], len(head)) if head[row] and key(head[row][0]).startswith("time"))
+        header = next(timed, ends[0])
+        return header, header
     body = [sheet.cells(row) for row in range(len(sheet) // 2, len(sheet), max(len(sheet) // 40, 1))]
     body = [cells for cells in body if any(map(is_number, cells))] or body
     filled = median(sum(map(bool, cells)) for cells in body)
