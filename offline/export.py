@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import get_args
 
 import numpy as np
-from devices.files.labels import distinct
 
 from devices.files.angles import AngleSeries, read_angles, write_angles
 from devices.files.contents import Signals, read_contents
@@ -24,6 +23,7 @@ from devices.files.writing import write_series
 from devices.recording.reader import Recording, is_recording
 from estimators.errors import GaitstreamError
 from estimators.frames import ImuFrame, MarkerSeries
+from estimators.markers.labels import distinct
 from estimators.outputs import Event
 from offline.loading import CYCLES_FILE, cycle_table, lies_in, load_cycles
 from offline.recorded import recorded_angles, recorded_frames

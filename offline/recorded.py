@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
-from devices.files.labels import distinct
 
 from devices.files.angles import AngleSeries
 from devices.files.imu import as_frame
@@ -15,6 +14,7 @@ from devices.recording.reader import Recording, Trial
 from devices.wire.inputs import Control
 from estimators.arrays import Array
 from estimators.frames import ImuFrame, MarkerFrame, MarkerSeries
+from estimators.markers.labels import distinct
 
 log = logging.getLogger("gaitstream.export")
 

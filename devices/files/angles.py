@@ -30,6 +30,7 @@ _RADIANS = {
     **dict.fromkeys(("rad", "radian", "radians"), 1.0),
 }
 _COUNTERS = ("frame", "frames", "subframe", "sample", "index", "packetcounter", "")
+_PLANES = ("flexion", "adduction", "rotation")
 _VICON = re.compile("([LR])(Hip|Knee|Ankle)Angles")
 
 
@@ -65,7 +66,7 @@ def plug_in_gait_angles(path: PathLike, t: Array, points: Mapping[str, Array], e
     columns = {}
     for label, degrees in points.items():
         if match := _VICON.fullmatch(bare(label)):
-            for plane, angles in zip(("flexion", "adduction", "rotation"), degrees.T, strict=True):
+            for plane, angles in zip(_PLANES, degrees.T, strict=True):
                 channel = f"{match[2].lower()}_{match[1].lower()}_{plane}"
                 if channel in columns:
                     raise FileError(path, "the file holds the angles of more than one person. Export one at a time.")
@@ -75,6 +76,15 @@ def plug_in_gait_angles(path: PathLike, t: Array, points: Mapping[str, Array], e
         raise FileError(
             path, f"the file holds no joint angles. To get them from markers: gaitstream track {Path(path).name}"
         )
+    for side in "lr":
+        knee = [np.ma.masked_invalid(columns.get(f"knee_{side}_{plane}", [np.nan])).std() for plane in _PLANES]
+        # A walking knee moves most in flexion. Other models use Vicon's names with another order.
+        if knee[0] is not np.ma.masked and max(knee) > max(2 * knee[0], np.radians(8)):
+            raise FileError(
+                path,
+                "its knee angles do not have flexion first, as Plug-in Gait's do, so their order and signs are not "
+                "known. Save them as a table with columns such as knee_l_flexion.",
+            )
     return AngleSeries.from_columns(t, columns, events)
 
 

@@ -86,7 +86,7 @@ def _of_c3d(c3d: C3d) -> Contents:
     trial = c3d_markers(c3d)
     try:
         angles = plug_in_gait_angles(c3d.path, trial.series.t, trial.computed, trial.events)
-    except FileError:  # None, or those of two people; they are still listed among the computed points.
+    except FileError:  # None, or not plainly Plug-in Gait's. They are still among the computed points.
         angles = None
     return Contents(trial.format, trial, angles=angles, signals=signals, events=trial.events)
 

@@ -1,7 +1,7 @@
 """Curves on a common grid, with their labels: what the statistics take."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,13 +17,15 @@ class CycleTable:
 
     `labels` has one text for each curve under each label column. `grid` is in percent of the cycle. `values` is
     (curves, points, channels) in the units that people read, so degrees for angles. A curve that lacks a channel, as
-    a left stride lacks the right knee, is NaN there throughout.
+    a left stride lacks the right knee, is NaN there throughout. A table fresh from a file has `file_rows`: the curve
+    and the channel of each of its series, in the file's order.
     """
 
     labels: dict[str, tuple[str, ...]]
     channels: tuple[str, ...]
     grid: Array
     values: Array
+    file_rows: Array | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.values.shape[1:] != (len(self.grid), len(self.channels)):

@@ -217,4 +217,4 @@ def _gather(table: Table, grid: Array, rows: _Rows) -> CycleTable:
     values = np.full((len(firsts), len(grid), len(channels)), np.nan)
     values[curves, :, columns] = rows.values
     labels = {column: tuple(cells[first] for first in firsts) for column, cells in rows.labels.items()}
-    return CycleTable(labels, tuple(channels), grid, values)
+    return CycleTable(labels, tuple(channels), grid, values, file_rows=np.column_stack([curves, columns]))

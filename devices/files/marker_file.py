@@ -12,7 +12,7 @@ from devices.files.cells import unit_key
 from devices.files.source import FileError
 from estimators.arrays import Array
 from estimators.frames import MarkerSeries
-from estimators.markers.labels import computed_labels, distinct, is_quantity, is_unlabelled
+from estimators.markers.labels import bare, computed_labels, distinct, is_quantity, is_unlabelled
 from estimators.outputs import Event
 
 log = logging.getLogger("gaitstream.files")
@@ -45,7 +45,17 @@ class MarkerFile:
     unlabelled: dict[str, Array]
     labels: tuple[str, ...]
     unit: str
-    notes: tuple[str, ...]
+
+    def series_with(self, labels: Collection[str]) -> MarkerSeries:
+        """The measured markers, and those other points that the user names as markers, with or without prefix."""
+        others = self.computed | self.unlabelled
+        named = {
+            name: xyz for name, xyz in others.items() if {name, bare(name)} & set(labels) and not is_quantity(name)
+        }
+        if not named:
+            return self.series
+        xyz = np.concatenate([self.series.xyz, np.stack(list(named.values()), axis=1)], axis=1)
+        return MarkerSeries(self.series.t, (*self.series.names, *named), xyz)
 
 
 def sort_points(
@@ -95,7 +105,6 @@ def sort_points(
         {names[index]: xyz[:, index].copy() for index in sorted(stray)},
         names,
         unit,
-        (note,) if note else (),
     )
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import openpyxl
 import pytest
@@ -76,6 +78,14 @@ def test_nexus_model_outputs(saved):
     assert series.channels == ("knee_l_flexion", "knee_l_adduction", "knee_l_rotation")
     np.testing.assert_allclose(np.degrees(series.angles), [[np.nan] * 3, [60, 5, -10]])
     assert series.events == (Event(0.12, "l", "strike"),)
+
+
+def test_vicons_names_with_flexion_second_are_refused(saved):
+    series = samples.trial()
+    series.xyz[:, 0, 1] = np.linspace(0, 0.06, 30)  # 0 to 60 as stored
+    series.xyz[:, 0, ::2] /= 100
+    with pytest.raises(FileError, match="do not have flexion first"):
+        read_angles(saved(samples.c3d_bytes(replace(series, names=("LKneeAngles", *series.names[1:])))))
 
 
 def test_the_mvn_workbook(tmp_path):

@@ -75,6 +75,7 @@ def test_computed_points_are_kept_apart_declared_or_not(saved):
     assert (file.series.names, tuple(file.computed), tuple(file.unlabelled)) == (measured, computed, ("*12", "LKNE-1"))
     np.testing.assert_allclose(file.computed["RHJC"], series.xyz[:, 14], atol=1e-6)
     np.testing.assert_allclose(file.computed["LKneeAngles"], 1000 * series.xyz[:, 13], atol=1e-3)
+    assert file.series_with(["LKJC", "LKneeAngles", "LASI"]).names == (*measured, "Anna:LKJC")
 
 
 def test_points_without_residuals_are_computed_only_as_a_long_appendix(saved):
