@@ -79,7 +79,7 @@ def align(
         objective = float(np.mean(squares + weight * calculus.roughness(found)))
         settled = previous - objective <= _TOLERANCE * objective
         if progress:
-            progress(passes, MOST_PASSES)
+            progress(passes, passes if settled and whole_grid else max(passes + 2, 8))
         if (settled and whole_grid) or passes == MOST_PASSES:
             break
         template, previous, whole_grid = mean, objective, settled or passes == MOST_PASSES - 1

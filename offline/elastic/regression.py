@@ -35,9 +35,14 @@ class Prediction:
     predictors: int
 
     @property
+    def enough_subjects(self) -> int:
+        """How many subjects the bootstrap needs, with this many predictors."""
+        return max(30, 2 * self.predictors)
+
+    @property
     def few_subjects(self) -> bool:
         """Whether there are too few subjects for the tests to be trusted."""
-        return self.subjects < max(30, 2 * self.predictors)
+        return self.subjects < self.enough_subjects
 
 
 def predict_trait(
