@@ -94,7 +94,11 @@ class Demo:
         service.calibrating.submit(partial(warm_up, self.imu), lambda _: warm.set())
         await warm.wait()
         pace = f", played {self._speed:.1f} times as fast" if self._speed > 1.05 else ""
-        log.info("Walking for %.0f s%s. Half way, the right knee stiffens in swing.", self._walk_s, pace)
+        log.info(
+            "Walking for %.0f s%s. Half way, the right knee stiffens in swing, and the ankle follows.",
+            self._walk_s,
+            pace,
+        )
         sending = asyncio.ensure_future(
             stream(self._messages(), SUBJECT, Target(service.broker or service.ingest), self._speed)
         )

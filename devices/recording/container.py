@@ -70,7 +70,8 @@ class Builder:
 
     def chunk(self, messages: Sequence[Message]) -> bytes:
         """One compressed and checksummed chunk, with its message indexes."""
-        parts, size = [], 0
+        parts: list[bytes] = []
+        size = 0
         entries = defaultdict(list)
         for channel, sequence, time, payload in messages:
             length = _MESSAGE.size + len(payload)

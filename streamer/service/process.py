@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from threadpoolctl import threadpool_limits
 
+from devices.wire.states import StateEncoder
+from estimators.outputs import State
 from estimators.tracker import Tracker
 from streamer.service.service import Options, Service, running
 from streamer.service.terminal import live_table, logging_aside
@@ -50,7 +52,9 @@ def warm_up(imu: bool = False) -> None:
 
         tracker = Tracker()
         for frame in Imus(Walk(10.0, stand_s=2.0)).frames(25) if imu else Cameras(Walk(4.0), rate_hz=50).frames():
-            tracker.feed(frame)
+            if states := [output for output in tracker.feed(frame) if isinstance(output, State)]:
+                last = states[-1]
+        StateEncoder(last.layout).encode(last)
     except Exception:
         log.exception("The tracker failed on a virtual walk. This is a fault in gaitstream.")
     gc.freeze()  # A full collection would otherwise go through all of numba, and stall the loop.

@@ -67,7 +67,7 @@ def _bind(socket: zmq.Socket, endpoint: str, option: str, protected: bool) -> No
                 f"Stop that, or choose another port with {option}."
             ) from None
         raise GaitstreamError(
-            f"Cannot listen on {endpoint}: {zmq.strerror(error.errno)}. Give {option} an address of this computer."
+            f"Cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}. Give {option} an address of this computer."
         ) from None
 
 

@@ -63,7 +63,8 @@ class Tracking:
 
     def feed_slowly(self) -> list[Output]:
         """Feed waiting frames until there is something to say, or the tracker is ready."""
-        queue, outputs = self._backlog.queue, []
+        queue = self._backlog.queue
+        outputs: list[Output] = []
         for _ in range(_SLOW_BATCH):
             if outputs or not queue or self.is_quick(queue[0]):
                 break

@@ -5,7 +5,8 @@ import math
 from collections import Counter, deque
 from typing import Any
 
-from devices.wire.outputs import StateEncoder, pack, view_map
+from devices.wire.outputs import pack, view_map
+from devices.wire.states import StateEncoder
 from devices.wire.topics import VIEW, Address
 from estimators.outputs import Notice, State
 from streamer.service.clock import SECOND, now_ns

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from devices.wire.outputs import StateEncoder, cycle_from_map, cycle_map, pack, view_map
+from devices.wire.outputs import cycle_from_map, cycle_map, pack, view_map
+from devices.wire.states import StateEncoder
 from estimators.outputs import Cycle, Layout, State
 
 

@@ -58,7 +58,8 @@ def test_json_in_and_out_of_the_embedded_broker(tmp_path):
 def test_a_mapped_sensor_through_a_broker_with_tls_and_a_password(secure_mosquitto, tmp_path, monkeypatch):  # noqa: F811
     for name, value in secure_mosquitto.environment.items():
         monkeypatch.setenv(name, value)
-    mapping = msgspec.convert({"topic": "esp/{subject}/{sensor}", "time": "t", "gyr": "g", "acc": "a"}, Mapping)
+    fields = {"topic": "esp/{subject}/{sensor}", "time": "t", "time_unit": "s", "gyr": "g", "acc": "a"}
+    mapping = msgspec.convert(fields, Mapping)
     messages = [("esp/ann/shank_l", b"junk"), ("esp/ann/shank_l", b'{"t": 1, "g": [0, 0, 1], "a": [0, 0, 9.8]}')]
     with serving(mqtt=secure_mosquitto.url, record=tmp_path, setup=Setup(mapping=(mapping,))) as client:
         exchange(secure_mosquitto.url, messages, "gait/ann/status", bool)
