@@ -3,6 +3,7 @@
 import asyncio
 import ipaddress
 import random
+import re
 import time
 
 from estimators.errors import GaitstreamError
@@ -16,12 +17,17 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
+def is_host_name(text: str) -> bool:
+    """Whether `text` has the form of a host name or an IPv4 address."""
+    return bool(re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", text, re.ASCII))
+
+
 def split_address(text: str, host: str, port: int) -> tuple[str, int]:
     """`HOST:PORT`, `HOST` or `PORT` as a pair. What is left out is taken from `host` and `port`."""
     if text.isdecimal():
         text = f":{text}"
     name, colon, number = text.partition(":")
-    if colon and not (number.isdecimal() and int(number) < 2**16):
+    if (colon and not (number.isdecimal() and int(number) < 2**16)) or (name and not is_host_name(name)):
         raise GaitstreamError(f"{text!r} is not an address. Write HOST:PORT, such as {host}:{port}.")
     return name or host, int(number) if colon else port
 

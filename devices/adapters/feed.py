@@ -12,18 +12,18 @@ from numpy.typing import ArrayLike
 
 from devices.adapters.packets import BadPacket
 from devices.adapters.timeline import Timeline
-from devices.units import ACCELERATION_UNITS, LENGTH_UNITS, RATE_UNITS, axes_rotation, si_factor
+from devices.units import ACCELERATION_UNITS, LENGTH_UNITS, RATE_UNITS, si_factor
 from devices.wire.topics import MAX_MARKERS, MAX_NAME
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.frames import Frame, ImuFrame, MarkerFrame
+from estimators.markers.window import turn_to_z_up
 
 log = logging.getLogger("gaitstream.device")
 
 PATIENCE_S = 5.0
 MAX_NOTICES = 50
 MAX_STAMP_S = 1e11
-_UP_TO_Z = {"+z": "x y z", "-z": "x -y -z", "+y": "x -z y", "-y": "x z -y", "+x": "y z x", "-x": "-y z -x"}
 
 
 class Feed:
@@ -124,10 +124,10 @@ class Feed:
 
 def up_rotation(up: str) -> Array:
     """The rotation that makes the device's vertical axis, such as `y` or `-Z`, our Z."""
-    axes = _UP_TO_Z.get(up.strip().lower().rjust(2, "+"))
-    if axes is None:
+    axis = up.strip().lower().removeprefix("+")
+    if axis.removeprefix("-") not in ("x", "y", "z"):
         raise GaitstreamError(f"{up!r} is not an axis. Write x, y or z, with a minus if the axis points down.")
-    return np.array(axes_rotation(axes))
+    return turn_to_z_up(axis)
 
 
 @cache

@@ -20,6 +20,7 @@ from devices.adapters.lsl_channels import (
     read_channels,
 )
 from devices.adapters.runner import import_extra
+from devices.network import is_host_name
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 
@@ -54,6 +55,8 @@ class Lsl:
     up: str = "z"
 
     def __post_init__(self) -> None:
+        if not is_host_name(self.host):
+            raise GaitstreamError(f"{self.host!r} is not a computer's name or address. LSL needs no port.")
         up_rotation(self.up)
         check_units(self.units)
 

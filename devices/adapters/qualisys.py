@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import struct
 from contextlib import suppress
 from dataclasses import dataclass
@@ -30,7 +31,10 @@ def decode_labels(xml: bytes) -> Labels:
     except (ElementTree.ParseError, ValueError):
         raise BadPacket("QTM's list of labels is not XML.") from None
     names = tuple(label.findtext("Name", "").strip() for label in root.iterfind("The_3D/Label"))
-    return Labels(names, root.findtext("The_3D/AxisUpwards") or "+Z")
+    up = root.findtext("The_3D/AxisUpwards", "+Z").strip()
+    if not re.fullmatch("[+-]?[XYZ]", up):
+        raise BadPacket(f"QTM gives {up[:20]!r} as its vertical axis.")
+    return Labels(names, up)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from devices.adapters.feed import Feed
 from devices.adapters.packets import BadPacket
 from devices.adapters.runner import import_extra
 from devices.adapters.udp import open_port, require_consent
+from devices.network import is_host_name
 from estimators.errors import GaitstreamError
 
 MAX_LINE = 4096
@@ -70,7 +71,7 @@ class XImu3:
             parts = urlsplit(address if "://" in address else "serial:")
             self._route, self._host, self._port = parts.scheme, parts.hostname or "", parts.port
             self._listen = int(parse_qs(parts.query).get("listen", ["0"])[0])
-            usable = self._route == "serial" or (self._route in ("udp", "tcp") and self._host)
+            usable = self._route == "serial" or (self._route in ("udp", "tcp") and is_host_name(self._host))
         except ValueError:
             usable = False
         if not usable or not 0 <= self._listen < 2**16 or address.replace(".", "").replace(":", "").isdecimal():

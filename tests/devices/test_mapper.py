@@ -1,5 +1,7 @@
 import json
+import re
 from contextlib import suppress
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -10,6 +12,7 @@ from numpy.testing import assert_allclose
 
 from devices.mapper import Mapper
 from devices.mapping import Mapping
+from devices.setup import read_setup
 from estimators.errors import GaitstreamError
 
 G = 9.80665
@@ -159,6 +162,18 @@ def test_a_phone_without_gravity_is_told_so():
     with pytest.raises(GaitstreamError, match="thigh_l sends no Gravity"):
         for number in range(5):
             assert not app.translate("sensor-logger", phone_message(number, names=("gyroscope", "accelerometer")), 0)
+
+
+def test_the_setups_in_the_docs_read_their_messages(tmp_path):
+    page = (Path(__file__).resolve().parents[2] / "docs" / "mqtt.md").read_text(encoding="utf-8")
+    (tmp_path / "setup.toml").write_text("\n".join(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)), encoding="utf-8")
+    documented = Mapper(read_setup(tmp_path / "setup.toml").mapping)
+    [message] = re.findall(r'^\{"ms".*', page, re.MULTILINE)
+    [(subject, frame)] = documented.translate("esp32/shank_l", message.encode(), 0.0)
+    assert (subject, frame.sensor) == ("anna", "shank_l")
+    assert np.linalg.norm(frame.acc) == pytest.approx(G, rel=0.01)
+    [(_, frame)] = documented.translate("sensor-logger/thigh_l", phone_message(0), 0.0)
+    assert frame.sensor == "thigh_l"
 
 
 ANY_JSON = st.recursive(

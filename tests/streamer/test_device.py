@@ -50,6 +50,8 @@ def test_a_missing_extra_gets_the_command_that_installs_it(cli, pull, monkeypatc
     ("args", "said"),
     [
         ("qualisys localhost:qtm", "HOST:PORT"),
+        ("qualisys 192.168..1", "HOST:PORT"),
+        ("lsl localhost:16571", "needs no port"),
         ("qualisys --subject ../x", "cannot name a subject"),
         ("qualisys --to mqtt://broker.invalid", "--insecure"),
         ("qualisys --to 5555", "tcp://127.0.0.1:5555"),
