@@ -89,7 +89,8 @@ class CycleCutter:
 
     def _cut(self, side: Side, start: float, end: float) -> Cycle:
         leg, duration = self._legs[side], end - start
-        t, values = self._history.around(start, end)
+        times, values = self._history.around(start, end)
+        t = np.array(times)
         within = [event for event in self._events if start < event.t < end]
         offs = [event.t for event in within if event.side == side and event.kind == "off"]
         steps = [event.t for event in within if event.side != side and event.kind == "strike"]
@@ -103,8 +104,9 @@ class CycleCutter:
             own_minus_other = (end - steps[0]) - (steps[0] - start)
             measures["symmetry_percent"] = (200 if side == "l" else -200) * own_minus_other / duration
 
-        left_out = self._fault(leg, t, values, duration, extra_steps=len(offs) > 1 or len(steps) > 1)
-        angles = _resample(t, values[:, leg.angles], start + duration * _GRID)
+        broken = _has_gap(t, values[:, leg.flexion_sd])
+        left_out = "gap" if broken else self._fault(leg, start, end, max(len(offs), len(steps)))
+        angles = _resample(t, values.take(leg.angles, axis=1), start + duration * _GRID)
         leg.recent.append(duration)
         leg.count += 1
         return Cycle(side, leg.count - 1, start, end, leg.channels, angles, measures, left_out)
@@ -113,29 +115,37 @@ class CycleCutter:
         """How far the heel went over the ground. On a treadmill the ground moves as the supporting toe does."""
         if not self._layout.has_position or leg.heel is None or leg.toe is None:
             return None
-        t, values = self._history.around(start + 0.3 * (off - start), start + 0.65 * (off - start))
-        if len(t) < 2:
+        (t0, early), (t1, late) = (self._history.at(start + share * (off - start)) for share in (0.3, 0.65))
+        if t1 == t0:
             return None
-        belt = (values[-1, leg.toe : leg.toe + 2] - values[0, leg.toe : leg.toe + 2]) / (t[-1] - t[0])
-        first, last = (self._history.at(when)[leg.heel : leg.heel + 2] for when in (start, end))
-        travel = last - first - (belt * (end - start) if math.hypot(*belt) > _BELT_M_S else 0.0)
-        return math.hypot(*travel)
+        belt = (_level(late, leg.toe) - _level(early, leg.toe)) / (t1 - t0)
+        travel = _level(self._history.at(end)[1], leg.heel) - _level(self._history.at(start)[1], leg.heel)
+        return abs(travel - belt * (end - start) if abs(belt) > _BELT_M_S else travel)
 
-    def _fault(self, leg: _Leg, t: Array, values: Array, duration: float, extra_steps: bool) -> str | None:
-        if (t[1:] - t[:-1]).max() > _GAP_S or not values[:, leg.flexion_sd].max(initial=0.0) < _UNKNOWN_SD:
-            return "gap"
+    def _fault(self, leg: _Leg, start: float, end: float, steps: int) -> str | None:
+        """What, if anything, makes a stride unlike steady walking. `steps` counts the contacts within it."""
+        first, last = self._history.at(start)[1], self._history.at(end)[1]
         root = self._layout.slices["rotations"].start
-        (x0, y0), (x1, y1) = (facing(*values[row, root : root + 4].tolist()) for row in (0, -1))
+        (x0, y0), (x1, y1) = facing(*first[root : root + 4]), facing(*last[root : root + 4])
         if x0 * x1 + y0 * y1 < math.cos(_TURN):
             return "turn"
-        if extra_steps or (len(leg.recent) >= 3 and abs(duration / median(leg.recent) - 1) > _TIME_CHANGE):
+        if steps > 1 or (len(leg.recent) >= 3 and abs((end - start) / median(leg.recent) - 1) > _TIME_CHANGE):
             return "stumble"
         left, right = self._legs["l"].heel, self._legs["r"].heel
         if left is not None and right is not None:
-            first, last = (math.dist(values[row, left : left + 2], values[row, right : right + 2]) for row in (0, -1))
-            if abs(last - first) > _STEP_CHANGE_M:
+            before, after = (abs(_level(values, left) - _level(values, right)) for values in (first, last))
+            if abs(after - before) > _STEP_CHANGE_M:
                 return "start or stop"
         return None
+
+
+def _level(values: memoryview, column: int) -> complex:
+    """A point seen from above."""
+    return complex(values[column], values[column + 1])
+
+
+def _has_gap(t: Array, sd: Array) -> bool:
+    return (t[1:] - t[:-1]).max() > _GAP_S or not sd.max(initial=0.0) < _UNKNOWN_SD
 
 
 def _leg(layout: Layout, side: str) -> _Leg:
@@ -155,9 +165,9 @@ def _leg(layout: Layout, side: str) -> _Leg:
 
 def _resample(t: Array, angles: Array, times: Array) -> Array:
     """Linear interpolation of all channels at once, the short way round where an angle wraps."""
-    if angles.max() > math.pi / 2:
+    if angles.max() - angles.min() > math.pi:
         angles = np.unwrap(angles, axis=0)
     place = np.interp(times, t, np.arange(len(t)))
     row = np.minimum(place.astype(int), len(t) - 2)
-    before = angles[row]
-    return before + (place - row)[:, None] * (angles[row + 1] - before)
+    before = angles.take(row, axis=0)
+    return before + (place - row)[:, None] * (angles.take(row + 1, axis=0) - before)

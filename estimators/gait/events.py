@@ -11,11 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.arrays import Array
 from estimators.gait.history import History, facing, point_column
 from estimators.outputs import Event, Layout, Side, State
 
-_LOOK_EVERY_S = 0.028  # turning points need no finer search; timing uses every state
+_Curve = list[float]
+
+_LOOK_EVERY_S = 0.048  # turning points need no finer search; timing uses every state
 _LONGEST_GAP_S = 0.25
 _SWING_M = 0.06  # a swing gains this much on the pelvis and on the other foot
 _RETURN_M = 0.02  # a landed foot comes back this far
@@ -23,7 +24,7 @@ _APPROACH_S, _APPROACH_M = 0.15, 0.01  # a landing heel has just come this far
 _REACH_M, _PACE_M_S = 0.15, 0.4
 _SUPPORT_S = 0.2  # this long before its turning point, a toe is still on the ground
 _RISING_M_S = 0.4
-_SETTLE_S = 0.15  # by then a landed foot moves with the ground
+_SETTLE_S = 0.14  # by then a landed foot moves with the ground
 _LANDED_SHARE = 0.7  # of the ground's speed, which the heel has at contact
 _HEEL_SHARE = 0.6  # in the point between heel and toe whose descent the ground stops
 _AROUND_CONTACT_S = np.arange(-3, 6) * 0.01
@@ -73,23 +74,22 @@ class KinematicEvents:
         self._history.add(state)
         if t >= self._next_look:
             self._next_look = t + _LOOK_EVERY_S
-            self._look(t, state.values, events, _SETTLE_S)
+            self._look(t, state.values.data, events, _SETTLE_S)
         return events
 
     def finish(self) -> list[Event]:
         """The states have stopped: give a strike that was waiting for more of them, and start afresh."""
         events: list[Event] = []
         if self._history.times:
-            self._look(self._last_t, self._history.at(self._last_t), events, 0.0)
+            self._look(*self._history.at(self._last_t), events, 0.0)
         self._history.clear()
         self._next_look = -math.inf
         for foot in self._feet:
             foot.enter(None)
         return events
 
-    def _look(self, t: float, values: Array, events: list[Event], settle_s: float) -> None:
+    def _look(self, t: float, row: memoryview, events: list[Event], settle_s: float) -> None:
         """Follow each foot's turning points, and add the events of those that are now certain."""
-        row = values.data  # indexing this gives plain floats, several times faster than the array does
         root, pelvis = self._root, self._pelvis
         forward = fx, fy = facing(row[root], row[root + 1], row[root + 2], row[root + 3])
         origin = row[pelvis] * fx + row[pelvis + 1] * fy
@@ -110,59 +110,61 @@ class KinematicEvents:
                     self._land(foot, t, forward, events)
 
     def _lift(self, foot: _Foot, now: float, forward: tuple[float, float], events: list[Event]) -> None:
-        t, values = self._history.around(foot.back_t - _SUPPORT_S, now)
-        times, heel_z, toe_z = t.tolist(), values[:, foot.heel + 2].tolist(), values[:, foot.toe + 2].tolist()
-        whole = foot.back_t - times[0] >= _SUPPORT_S - 1e-9  # not cut short by the start of the states
-        soon = min(bisect_left(times, times[0] + 0.03), len(times) - 1)
-        span = times[soon] - times[0]
-        began_on_ground = whole or (foot.back_t > times[0] and toe_z[soon] - toe_z[0] < _RISING_M_S * span)
+        t, ahead, heel_z, toe_z = self._paths(foot, foot.toe, foot.back_t - _SUPPORT_S, now, forward)
+        whole = t[0] <= foot.back_t - _SUPPORT_S  # not cut short by the start of the states
+        soon = min(bisect_left(t, t[0] + 0.03), len(t) - 1)
+        span = t[soon] - t[0]
+        began_on_ground = whole or toe_z[soon] - toe_z[0] < _RISING_M_S * span
         came_down = heel_z[-1] + toe_z[-1] < heel_z[0] + toe_z[0] - _LIFTED_M
-        if began_on_ground and not came_down:
-            ahead = self._ahead(values, foot.toe, forward)
-            ground = min((ahead[soon] - ahead[0]) / span, 0.0)
-            walking, running = _peak_time(t, _LIFTED_SHARE * ground * t - ahead), _rise_time(times, toe_z)
-            if (first := min(walking, running)) < math.inf:
+        if began_on_ground and ahead[soon] < ahead[0] and not came_down:
+            tilt = _LIFTED_SHARE * (ahead[soon] - ahead[0]) / span
+            walking = _peak_time(t, [tilt * when - x for when, x in zip(t, ahead, strict=True)])
+            if (first := min(walking, _rise_time(t, toe_z))) < math.inf:
                 events.append(Event(first, foot.side, "off"))
         foot.enter(True, carried=came_down and whole)
 
     def _land(self, foot: _Foot, now: float, forward: tuple[float, float], events: list[Event]) -> None:
-        t, values = self._history.around(foot.front_t - _APPROACH_S, now)
-        ahead = self._ahead(values, foot.heel, forward)
-        late = min(int(t.searchsorted(now - 0.05)), len(t) - 2) if now >= foot.front_t + _SETTLE_S else -2
+        t, ahead, heel_z, toe_z = self._paths(foot, foot.heel, foot.front_t - _APPROACH_S, now, forward)
+        late = min(bisect_left(t, now - 0.05), len(t) - 2) if now >= foot.front_t + _SETTLE_S else -2
         ground = min((ahead[-1] - ahead[late]) / (t[-1] - t[late]), 0.0)
         if foot.swinging:  # a foot that was set down beside the other goes back only when the next walk starts
             struck = not foot.carried and foot.front > ahead[0] + _APPROACH_M
         else:  # with no swing seen, only a heel well ahead that goes back at a walking pace can have struck
             struck = foot.front > _REACH_M and ground < -_PACE_M_S
         # The heel's speed passes a value where its path, tilted by that value, peaks. That needs no differences.
-        if struck and (contact := _peak_time(t, ahead - _LANDED_SHARE * ground * t)) < math.inf:
-            height = _HEEL_SHARE * values[:, foot.heel + 2] + (1 - _HEEL_SHARE) * values[:, foot.toe + 2]
+        tilt = _LANDED_SHARE * ground
+        contact = _peak_time(t, [x - tilt * when for when, x in zip(t, ahead, strict=True)])
+        if struck and contact < math.inf:
+            height = [toe + _HEEL_SHARE * (heel - toe) for heel, toe in zip(heel_z, toe_z, strict=True)]
             events.append(Event(_fastest_descent(t, height, contact), foot.side, "strike"))
         foot.enter(False)
 
-    def _ahead(self, values: Array, column: int, forward: tuple[float, float]) -> Array:
-        return (values[:, column : column + 2] - values[:, self._pelvis : self._pelvis + 2]).dot(forward)
+    def _paths(self, foot: _Foot, point: int, start: float, end: float, forward: tuple[float, float]) -> list[_Curve]:
+        """Over a period: the times, how far a point is ahead of the pelvis, and the heights of heel and toe."""
+        t, values = self._history.around(start, end)
+        ahead = (values[:, point : point + 2] - values[:, self._pelvis : self._pelvis + 2]).dot(forward)
+        return [t, ahead.tolist(), values[:, foot.heel + 2].tolist(), values[:, foot.toe + 2].tolist()]
 
 
-def _peak_time(t: Array, curve: Array) -> float:
+def _peak_time(t: _Curve, curve: _Curve) -> float:
     """When a curve peaks, from the parabola through its three top samples; infinite if the top is at an end."""
-    top = int(curve.argmax())
+    top = curve.index(max(curve))
     if not 0 < top < len(t) - 1:
         return math.inf
-    (t0, t1, t2), (y0, y1, y2) = t[top - 1 : top + 2].tolist(), curve[top - 1 : top + 2].tolist()
+    (t0, t1, t2), (y0, y1, y2) = t[top - 1 : top + 2], curve[top - 1 : top + 2]
     rise, fall = (y1 - y0) / (t1 - t0), (y2 - y1) / (t2 - t1)
     return (t0 + t1) / 2 + rise / (rise - fall) * (t2 - t0) / 2
 
 
-def _fastest_descent(t: Array, height: Array, near: float) -> float:
+def _fastest_descent(t: _Curve, height: _Curve, near: float) -> float:
     """The ground starts to brake the foot when it sinks fastest (O'Connor et al. 2007); else `near` has to do."""
     times = near + _AROUND_CONTACT_S
     heights = np.interp(times, t, height)
-    fastest = _peak_time(times[1:-1], heights[:-2] - heights[2:])
-    return min(fastest, float(t[-1])) if fastest < math.inf else near
+    fastest = _peak_time(times[1:-1].tolist(), (heights[:-2] - heights[2:]).tolist())
+    return min(fastest, t[-1]) if fastest < math.inf else near
 
 
-def _rise_time(times: list[float], heights: list[float]) -> float:
+def _rise_time(times: _Curve, heights: _Curve) -> float:
     """When the toe first stood `_LIFTED_M` above its lowest so far; infinite if it never did."""
     lowest = math.inf
     for index, height in enumerate(heights):

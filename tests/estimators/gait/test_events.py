@@ -35,7 +35,7 @@ def test_every_event_is_found_on_time(options, rate_hz):
 def test_events_come_soon_after_they_happen():
     detector = KinematicEvents(LAYOUT)
     delays = [state.t - event.t for state in true_states(Walk(10)) for event in detector.feed(state)]
-    assert 0 < min(delays) <= max(delays) < 0.2
+    assert 0 < min(delays) <= max(delays) < 0.25
 
 
 def test_strikes_at_the_very_ends_of_a_pass_are_found():

@@ -1,0 +1,20 @@
+import numpy as np
+import pytest
+
+from benchmarks.gait_events import score_set
+
+
+@pytest.mark.parametrize(
+    ("name", "strikes", "limit_s"),
+    [
+        ("walk_treadmill", 22, 0.02),
+        ("walk_plugingait", 20, 0.02),
+        ("walk_anatomical", 16, 0.02),
+        ("run_treadmill", 237, 0.025),
+    ],
+)
+def test_strikes_match_the_labs_own(data, name, strikes, limit_s):
+    scores = score_set(name, data)
+    assert (len(scores["strike"].errors), scores["strike"].missed, scores["strike"].extra) == (strikes, 0, 0)
+    assert np.abs(scores["strike"].errors).mean() < limit_s
+    assert np.abs(scores["off"].errors).mean() < limit_s
