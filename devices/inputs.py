@@ -98,7 +98,7 @@ def open_input(
     imu_files = _imu_files(imu or chosen.input.imu, chosen)
     path, static = path or chosen.input.markers, static or chosen.input.static
     trial = chosen.input.trial if trial is None else trial
-    standing = read_markers(static).series if static else None
+    standing = _read_markers(static, chosen) if static else None
     if path and Path(path).is_dir():
         raise GaitstreamError(f"{path} is a folder. Give one file in it, or run `gaitstream batch` for many files.")
 
@@ -126,9 +126,15 @@ def open_input(
         Path(path or next(iter(imu_files.values()))).stem,
         _with_stand(chosen, stand),
         standing,
-        read_markers(path).series if path else None,
+        _read_markers(path, chosen) if path else None,
         tuple(read_imus(imu_files, chosen.input.imu_rate_hz)) if imu_files else (),
     )
+
+
+def _read_markers(path: PathLike, setup: Setup) -> MarkerSeries:
+    """A label that the setup names is a marker, even if it looks like that of a computed point."""
+    own = [marker.name for marker in setup.skeleton.markers] if setup.skeleton else []
+    return read_markers(path).series_with([*setup.markers.landmarks.values(), *setup.markers.segments, *own])
 
 
 def _imu_files(given: Mapping[str, PathLike] | Sequence[str], setup: Setup) -> dict[str, Path]:

@@ -19,7 +19,7 @@ class Thinner:
     def keeps(self, t: float) -> bool:
         """Whether the frame at this time, the next of the stream, is kept."""
         late = (t - self._due) / self._period
-        if -1.5 < late < -0.02:  # the margin allows for rounded time stamps
+        if -1.5 < late < -0.1:  # the margin allows for rounded time stamps
             return False
         self._due = (self._due if -1.5 < late < 1 else t) + self._period
         return True

@@ -42,8 +42,15 @@ class Job:
         if entry.setup:
             named = read_setup(entry.setup).input
             files += [Path(file) for file in (named.markers, named.static, *named.imu.values()) if file]
-        stamps = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file and file.exists()]
+        stamps = [_stamps(file) for file in files if file]
         return json.dumps([version("gaitstream"), self.rate_hz, self.smooth, stamps])
+
+
+def _stamps(path: Path) -> list[tuple[int, int]]:
+    """Size and time of a file, or of each in a sensor's folder. `FILE#NAME` is one sensor of a file."""
+    path = path if path.exists() else Path(str(path).rpartition("#")[0] or path)
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,9 @@ def load_cycles(path: PathLike, trial: str | None = None) -> LoadedCycles:
         )
     else:
         table, left_out = _pick_trial(read_cycles(path), trial, path), []
-    return LoadedCycles(table.labels, table.channels, table.grid, table.values, tuple(left_out))
+    return LoadedCycles(
+        table.labels, table.channels, table.grid, table.values, tuple(left_out), file_rows=table.file_rows
+    )
 
 
 def cycle_table(cycles: list[Cycle], recording: Recording | None) -> CycleTable:

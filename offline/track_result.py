@@ -25,6 +25,7 @@ from estimators.outputs import Cycle, Event, MarkerUse, Notice, Output, State
 from offline.loading import CYCLES_FILE, SUMMARY_FILE, cycle_table, lies_in
 
 SUMMARY_VERSION = 1
+RESULT_FILES = ("angles.csv", "angles_sd.csv", "events.csv", CYCLES_FILE, SUMMARY_FILE)
 _BLOCK = 1000
 _NOTICES_OF_A_KIND = 5
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from estimators.errors import GaitstreamError
 from streamer.cli.common import Imu, Input, Json, Out, SetupFile, Stand, Static, TrialName, progress, show
 
 log = logging.getLogger("gaitstream.track")
@@ -44,8 +45,12 @@ def command(
     Example: gaitstream track walk.c3d --static standing.c3d --smooth --out results/walk
     """
     from offline.track import track
+    from offline.track_result import RESULT_FILES
 
     if out:
+        for given in (path, static):
+            if given and given.resolve() in ((out / name).resolve() for name in RESULT_FILES):
+                raise GaitstreamError(f"The results would overwrite {given}. Give another folder with --out.")
         out.mkdir(parents=True, exist_ok=True)  # so that a bad folder is refused before the work
     with progress("Tracking") as report:
         result = track(
@@ -89,7 +94,7 @@ def _tracking_lines(summary: dict[str, Any]) -> list[str]:
             most = ", ".join(f"{name} {count}" for count, name in counts[:4] if count)
             lines.append(f"Marker samples {use}: {summary[use]} (most: {most}).")
     if summary["restarts"]:
-        lines.append(f"Restarts after losing the person: {summary['restarts']}.")
+        lines.append(f"Restarts: {summary['restarts']}.")
     return lines
 
 
