@@ -53,6 +53,7 @@ _REPETITION = 3.0
 _SPEED_SD = 3.0  # m/s, as if each window were independent
 _REST_RATE = 0.03  # rad/s
 _HEADING_SD = 1.0  # rad: where the doubt about the overall heading stops growing
+_TURNED_SD = 0.15  # rad
 _FIELD_CHANGE = 0.1  # of the field's strength
 
 
@@ -200,7 +201,12 @@ def _correct_heading(sensor: Array, sample: Array, covariance: Array, work: Arra
 @lean
 def _correct_sensor(sensor: Array, at: int, joined: bool, covariance: Array, work: Array) -> None:
     span = sensor[r.SPAN]
-    sensor[r.RESTED] = sensor[r.RESTED] + span if sensor[r.SPIN] < _REST_RATE**2 * span else 0.0
+    resting = sensor[r.SPIN] < (_REST_RATE**2 + 9 * covariance[at + r.E_GYR, at + r.E_GYR]) * span
+    sensor[r.RESTED] = sensor[r.RESTED] + span if resting else 0.0
+    if sensor[r.TURNED] != 0.0:
+        work[0, at + 2] = 1.0
+        _measure(covariance, work, sensor[r.TURNED], _TURNED_SD**2)
+        sensor[r.TURNED] = 0.0
     for k in range(3):
         if not joined:
             work[0, at + r.E_VELOCITY + k] = 1.0
@@ -222,7 +228,7 @@ def correct(tick: Array, sensors: Array, links: Array, covariance: Array, work: 
         _correct_link(sensors, links[index], levers_at + 6 * index, covariance, work)
     for index in range(len(sensors)):
         if sensors[index, r.SPAN] > 0:
-            joined = index > 0 and _joined(sensors, links[index - 1])
+            joined = 0 < index <= len(links) and _joined(sensors, links[index - 1])
             _correct_sensor(sensors[index], r.ERRORS * index, joined, covariance, work)
     if sensors[0, r.SPAN] > 0:
         _correct_heading(sensors[0], tick[0], covariance, work)

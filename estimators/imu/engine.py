@@ -1,6 +1,7 @@
 """The IMU side of the tracker: holds the first samples, calibrates, then follows."""
 
 import math
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -8,7 +9,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
-from estimators.frames import ImuFrame
+from estimators.frames import ImuFrame, MarkerSeries
 from estimators.imu.calibrate import calibrate
 from estimators.imu.doubts import doubts
 from estimators.imu.follower import Follower
@@ -18,9 +19,10 @@ from estimators.imu.placement import LEGS, Placement, part
 from estimators.imu.resample import HOLE, TIME
 from estimators.imu.signals import to_si
 from estimators.imu.standing import Attempt, Watch
+from estimators.markers.engine import MarkerEngine
 from estimators.models import SEGMENTS
 from estimators.observability import Observability
-from estimators.outputs import Notice, Output
+from estimators.outputs import Notice, Output, State
 from estimators.settings import Settings
 
 _HOLD_LIVE_S, _HOLD_STORED_S = 40.0, 600.0
@@ -29,9 +31,17 @@ _HOLD_LIVE_S, _HOLD_STORED_S = 40.0, 600.0
 class ImuEngine:
     """See `estimators.engine.Engine`."""
 
-    def __init__(self, settings: Settings, *, calibration: dict[str, Any] | None = None, smooth: bool = False) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        static: MarkerSeries | None = None,
+        calibration: dict[str, Any] | None = None,
+        smooth: bool = False,
+    ) -> None:
         self.follower: Follower | None = None
         self._settings, self._smooth = settings.imu, smooth
+        self._static, self._all_settings = static, settings
         self._intake = Intake(settings.imu)
         self._watch = Watch(self._intake.timeline.segments, settings.imu.stand)
         self._columns, self._scales = np.zeros(0, dtype=np.int64), np.zeros((0, 3))
@@ -58,7 +68,7 @@ class ImuEngine:
         if self.follower is None:
             outputs += self._calibrate(self._last_resort())
         assert self.follower is not None
-        return outputs + self.follower.drain()
+        return outputs + self.follower.finish()
 
     def calibration(self) -> dict[str, Any] | None:
         return None if self.follower is None else msgspec.to_builtins(self.follower.placement)
@@ -151,7 +161,7 @@ class ImuEngine:
         columns = self._usable_columns(raw[:end], attempt)
         scales = self._watch.units.scales[columns]
         segments = [heard[column] for column in columns]
-        found = calibrate(to_si(raw[:end], columns, scales), segments, attempt, self._settings.standing_deg, scales)
+        found = calibrate(to_si(raw[:end], columns, scales), segments, attempt, self._standing_deg(), scales)
         follower = self._adopt(found.placement)
         self._watch = Watch(heard, None)
         warnings = doubts(found, attempt)
@@ -168,6 +178,16 @@ class ImuEngine:
                 outputs += follower.start_at(orientations, float(ticks[start, 0, TIME]))
                 outputs += follower.feed(ticks[start:stop])
         return outputs
+
+    def _standing_deg(self) -> dict[str, float]:
+        """The angles held while standing: as stated, or else as the markers of a standing trial show them."""
+        if self._static is None:
+            return self._settings.standing_deg
+        markers = MarkerEngine(self._all_settings, static=self._static)
+        outputs = [output for frame in islice(self._static.frames(), 200) for output in markers.feed(frame)]
+        states = [output for output in outputs + markers.finish() if isinstance(output, State)]
+        angles = np.degrees(np.median([state.angles for state in states], axis=0)).tolist()
+        return dict(zip(states[0].layout.channels, angles, strict=True)) | self._settings.standing_deg
 
     def _usable_columns(self, raw: Array, attempt: Attempt) -> Array:
         """The sensors that were heard through most of the attempt, and while standing, from the pelvis outwards."""

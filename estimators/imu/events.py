@@ -1,18 +1,22 @@
 """Foot strikes and toe-offs from the pitch rate of a foot or a shank.
 
-In swing both turn toes-up, quickly and far. That turn ends as the heel lands, and begins just after the push-off,
-which is the quickest turn the other way.
+In swing both turn toes-up, quickly and far. On either side of that they turn toes-down: in the push-off, whose
+end is the toe-off, and as the foot takes the load, whose start is the strike. Each is timed where the rate passes
+a share of its own peak, so that speed does not matter.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
-from typing import Literal
+from itertools import pairwise, takewhile
 
 from estimators.outputs import Event, Side
 
 _SWING_RATE = 0.7  # rad/s
 _SWING_ANGLE = math.radians(12)
 _SHORTEST_STANCE_S, _LONGEST_SWING_S = 0.1, 1.5
+_PEAK_WITHIN_S = 0.12  # of the swing
+_SHARES = {"foot": (0.6, 0.3), "shank": (0.8, 0.5)}  # at toe-off and at strike
 
 
 def event_sources(segments: Sequence[str]) -> list[int]:
@@ -22,49 +26,65 @@ def event_sources(segments: Sequence[str]) -> list[int]:
 
 
 class LegEvents:
-    """Finds one leg's events, each a few samples after it happened."""
+    """Finds one leg's events, each about a tenth of a second after it happened."""
 
     def __init__(self, segment: str) -> None:
         self._side: Side = "l" if segment.endswith("_l") else "r"
-        self._on_foot = segment.startswith("foot")
-        self._t = self._struck = self._crossed = -math.inf
-        self._rate = self._swept = self._fastest = 0.0
-        self._swinging = False
-        self._push = (0.0, -math.inf)  # the quickest toes-down rate of late, and when
+        self._off_share, self._strike_share = _SHARES[segment[:-2]]
+        self._t = -math.inf
+        self._reset()
 
     def feed(self, t: float, rate: float) -> Event | None:
         """Take the mean rate about the leftward axis since the last sample; NaN if it is missing."""
-        dt, before = t - self._t, self._rate
-        self._t, self._rate = t, rate
-        if not dt < 0.26 or math.isnan(rate + before):
-            self._swinging, self._swept, self._fastest, self._crossed = False, 0.0, 0.0, -math.inf
+        dt, self._t = t - self._t, t
+        if not dt < 0.26 or rate != rate:
+            self._reset()
             return None
-        if (rate < 0) != (before < 0):
-            crossed = t - dt / 2 - dt * rate / (rate - before)
-            if rate >= 0:
-                return self._land(crossed)
-            self._crossed = crossed
+        recent = self._recent
+        before = recent[-1][1] if recent else 0.0
+        recent.append((t - dt / 2, rate))
+        if self._landing:
+            return self._strike() if t - self._landed >= _PEAK_WITHIN_S else None
         if rate >= 0:
-            if rate >= self._push[0] * math.exp((self._push[1] - t) / 0.2):
-                self._push = rate, t - dt / 2
+            if before < 0:
+                self._landing = self._swinging and t - self._lifted < _LONGEST_SWING_S
+                self._landed = t if self._landing else self._landed
+                self._swinging = False
             return None
+        if before >= 0:
+            self._lifted, self._swept, self._fastest = t, 0.0, 0.0
         self._swept -= rate * dt
         self._fastest = max(self._fastest, -rate)
-        if self._swinging or self._swept < _SWING_ANGLE or self._fastest < _SWING_RATE:
-            return None
-        if self._crossed - self._struck < _SHORTEST_STANCE_S:
+        swing = self._swept > _SWING_ANGLE and self._fastest > _SWING_RATE
+        if self._swinging or not swing or self._lifted - self._landed < _SHORTEST_STANCE_S:
             return None
         self._swinging = True
-        pushed = max(self._push[1], self._crossed - 0.15)
-        return self._event(pushed if self._on_foot else (pushed + self._crossed) / 2, "off")
+        push = self._since(self._lifted - _PEAK_WITHIN_S)
+        return Event(_rise(push, self._off_share), self._side, "off")
 
-    def _land(self, t: float) -> Event | None:
-        swung = self._swinging and t - self._crossed < _LONGEST_SWING_S
-        self._swinging, self._swept, self._fastest = False, 0.0, 0.0
-        if not swung:
-            return None
-        self._struck, self._push = t, (0.0, t)
-        return self._event(t, "strike")
+    def finish(self) -> Event | None:
+        """A strike that was still being timed when the samples stopped."""
+        return self._strike() if self._landing else None
 
-    def _event(self, t: float, kind: Literal["strike", "off"]) -> Event | None:
-        return Event(t, self._side, kind) if math.isfinite(t) else None
+    def _strike(self) -> Event:
+        self._landing = False
+        return Event(_rise(self._since(self._landed - 0.05)[::-1], self._strike_share), self._side, "strike")
+
+    def _since(self, start: float) -> list[tuple[float, float]]:
+        """The samples from a time on, newest first."""
+        return list(takewhile(lambda sample: sample[0] >= start, reversed(self._recent)))
+
+    def _reset(self) -> None:
+        self._recent: deque[tuple[float, float]] = deque(maxlen=512)
+        self._lifted = self._landed = -math.inf
+        self._swept = self._fastest = 0.0
+        self._swinging = self._landing = False
+
+
+def _rise(samples: list[tuple[float, float]], share: float) -> float:
+    """When (time, rate) samples, in the order given, first reach a share of their peak."""
+    level = share * max(rate for _, rate in samples)
+    for (t0, r0), (t1, r1) in pairwise(samples):
+        if r0 < level <= r1:
+            return t0 + (t1 - t0) * (level - r0) / (r1 - r0)
+    return samples[0][0]

@@ -82,6 +82,10 @@ class Follower:
             self._smoother.push(t, (seq, self._memory.copy(), segments[k].copy()))
         return outputs
 
+    def finish(self) -> list[Output]:
+        """What is still held."""
+        return [*filter(None, (leg.finish() for _, leg in self._legs)), *self.drain()]
+
     def drain(self, everything: bool = True) -> list[Output]:
         """The smoothed states that are due, or all of them."""
         states: list[Output] = []

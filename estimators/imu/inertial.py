@@ -24,19 +24,24 @@ _ROUGHNESS = 0.1  # the share of a change between samples that may be an error
 
 
 class Inertial:
-    """The filter's arrays. Without `orientations` (sensors, 3, 3) at the first tick, it finds them by itself."""
+    """The filter's arrays. Without `orientations` (sensors, 3, 3) at the time t, it finds them by itself.
 
-    def __init__(self, placement: Placement, orientations: Array | None = None, t: float = -math.inf) -> None:
-        count, links = len(placement.sensors), placement.links()
+    Sensors that are not `placed` have unknown mounts and levers, so each is followed on its own.
+    """
+
+    def __init__(
+        self, placement: Placement, orientations: Array | None = None, t: float = -math.inf, placed: bool = True
+    ) -> None:
+        count, links = len(placement.sensors), placement.links() if placed else []
         self.t = t
         self.sensors = np.zeros((count, r.SENSOR_ROW))
-        self.links = np.zeros((count - 1, r.LINK_ROW))
+        self.links = np.zeros((len(links), r.LINK_ROW))
         sd = []
         for row, sensor in zip(self.sensors, placement.sensors, strict=True):
             row[r.MOUNT : r.MOUNT + 9] = np.ravel(sensor.mount)
             row[r.ORIENTATION : r.ORIENTATION + 9] = np.ravel(sensor.mount, order="F")
             row[r.GYR_BIAS : r.GYR_BIAS + 6] = *sensor.gyr_bias, *sensor.acc_bias
-            row[r.FEELS_MOTION] = sensor.feels_motion
+            row[r.FEELS_MOTION], row[r.PLACED] = sensor.feels_motion, placed
             acc_sd = math.hypot(0.05, *sensor.acc_bias) if sensor.feels_motion else 0.0
             sd += [0.02, 0.02, 0.1, *[0.1] * 3, *[sensor.gyr_bias_sd] * 3, *[acc_sd] * 3]
         for row, link in zip(self.links, links, strict=True):
@@ -104,7 +109,7 @@ def _acquire(sensors: Array, links: Array, covariance: Array, index: int, sample
     orientation = times(so3.exp(scale(math.atan2(-left[0], left[1]), UP)), transpose(rotation(sensor, r.MOUNT)))
     rate, force = vec(sample, GYR), sub(vec(sample, ACC), vec(sensor, r.ACC_BIAS))
     calm = not sensor[r.FEELS_MOTION] or (norm(rate) < 0.3 and abs(norm(force) - GRAVITY) < 0.5)
-    if calm:
+    if calm or not sensor[r.PLACED]:
         up = apply(orientation, force)
         level = math.hypot(up[0], up[1]) + 1e-12
         orientation = times(so3.exp(scale(math.atan2(level, up[2]) / level, cross(up, UP))), orientation)
@@ -119,7 +124,7 @@ def _acquire(sensors: Array, links: Array, covariance: Array, index: int, sample
     for k in range(6):
         for column in range(len(covariance)):
             covariance[at + k, column] = covariance[column, at + k] = 0.0
-        covariance[at + k, at + k] = 4.0 if k >= r.E_VELOCITY else 0.2**2 if calm else 0.5**2
+        covariance[at + k, at + k] = 4.0 if k >= r.E_VELOCITY else 0.15**2 if calm else 0.5**2
 
 
 @lean
@@ -153,6 +158,6 @@ def _advance(
         if due:
             correct(tick, sensors, links, covariance, work)
         for index in range(len(sensors)):
-            beside = int(links[index - 1, r.PARENT]) if index else 0
+            beside = int(links[index - 1, r.PARENT]) if 0 < index <= len(links) else 0
             _report(sensors[index], tick[index], covariance, r.ERRORS * index, r.ERRORS * beside, out[step, index])
     return last

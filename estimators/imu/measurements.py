@@ -4,6 +4,8 @@ All are compared in world axes, which is the same thing for noise that is equal 
 row k is how the measured vector changes with error coordinate k. Only the rows on the way to the root are written.
 """
 
+import numpy as np
+
 from estimators.arrays import Array
 from estimators.compiled import lean
 from estimators.filter.chain import Chain
@@ -86,12 +88,12 @@ def specific_force(c: Chain, joint: int, place: Vec, slopes: Array) -> Vec:
 
 
 @lean
-def _gather(c: Chain, joint: int, orders: int, slopes: Array, miss: Vec, weight: float) -> None:
+def _gather(c: Chain, joint: int, orders: int, slopes: Array, miss: Vec, weight: Mat) -> None:
     m, last = c.rates.shape[1], c.first[joint + 1] - 1
     k = last
     while k >= 0:
         for i in range(k, orders * m, m):
-            weighted = scale(weight, row(slopes, i))
+            weighted = apply(weight, row(slopes, i))
             c.pull[i] += dot(weighted, miss)
             other = k
             while other >= 0:
@@ -105,20 +107,31 @@ def _gather(c: Chain, joint: int, orders: int, slopes: Array, miss: Vec, weight:
 
 
 @lean
+def _evenly(sd: float) -> Mat:
+    return (1 / sd**2, 0.0, 0.0), (0.0, 1 / sd**2, 0.0), (0.0, 0.0, 1 / sd**2)
+
+
+@lean
+def add_weighted_orientation(c: Chain, joint: int, pose: Mat, weight: Mat) -> None:
+    """Measure a segment's orientation in the world, with the inverse of its covariance in world axes."""
+    _gather(c, joint, np.int64(1), c.spin, so3.log(times(pose, transpose(mat(c.world, joint)))), weight)
+
+
+@lean
 def add_orientation(c: Chain, joint: int, pose: Mat, sd: float) -> None:
     """Measure a segment's orientation in the world."""
-    _gather(c, joint, 1, c.spin, so3.log(times(pose, transpose(mat(c.world, joint)))), 1 / sd**2)
+    add_weighted_orientation(c, joint, pose, _evenly(sd))
 
 
 @lean
 def add_gyroscope(c: Chain, joint: int, rate: Vec, sd: float, slopes: Array) -> None:
     """Measure a segment's angular velocity, given in its own axes."""
     miss = sub(apply(mat(c.world, joint), rate), angular_velocity(c, joint, slopes))
-    _gather(c, joint, 2, slopes, miss, 1 / sd**2)
+    _gather(c, joint, np.int64(2), slopes, miss, _evenly(sd))
 
 
 @lean
 def add_accelerometer(c: Chain, joint: int, place: Vec, force: Vec, sd: float, slopes: Array) -> None:
     """Measure the specific force at a place on a segment, both given in its axes."""
     miss = sub(apply(mat(c.world, joint), force), specific_force(c, joint, place, slopes))
-    _gather(c, joint, 3, slopes, miss, 1 / sd**2)
+    _gather(c, joint, np.int64(3), slopes, miss, _evenly(sd))

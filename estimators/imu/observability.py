@@ -39,7 +39,7 @@ def check_imus(segments: Collection[str], orientation_only: Collection[str] = ()
         "IMUs do not give the body's position, so stride length and speed are not reported.",
         "The direction that the body faces is counted from where it stood. It drifts slowly unless the first sensor "
         "has an undisturbed magnetometer. Joint angles do not depend on it.",
-        "Rotation about the vertical at a joint is measured while the person moves, and only held while they are still.",
+        "Rotation about the vertical at a joint is measured while the person moves, and only held otherwise.",
     ]
     if plain := [segment for segment in sensed if segment in orientation_only]:
         notes.append(f"{', '.join(plain)}: only orientations are given, so relative heading rests on the sensors' own.")

@@ -15,8 +15,10 @@ UP: Vec = (0.0, 0.0, 1.0)
 # RESTED, DISTURBED and FROZEN count seconds. CORRECTED is the mean square by which a second's integral is turned.
 ORIENTATION, MOUNT, VELOCITY, GYR_BIAS, ACC_BIAS, FIELD, RATE, LAST = np.array([0, 9, 18, 21, 24, 27, 30, 33])
 PRESENT, FEELS_MOTION, RESTED, DISTURBED, FROZEN, CORRECTED = np.array([39, 40, 41, 42, 43, 44])
+# Beside markers its mount is not PLACED, and they say by how much its heading has TURNED away.
+PLACED, TURNED = np.array([45, 46])
 # Then the orientation at the START of a window, and its integrals of 1, velocity, rate and rate².
-START, SPAN, TRAVEL, TURN, SPIN, GYR_DOUBT, ACC_DOUBT, SENSOR_ROW = np.array([45, 54, 55, 58, 61, 62, 63, 64])
+START, SPAN, TRAVEL, TURN, SPIN, GYR_DOUBT, ACC_DOUBT, SENSOR_ROW = np.array([47, 56, 57, 60, 63, 64, 65, 66])
 # A link between two sensors. LEVERS lead from each to the joint's centre, in its own axes; SLIP is how far from
 # rigid that is, and 0 if they share no joint. MISFIT is the recent mean square of the centre's two velocities' gap.
 PARENT, CHILD, LEVERS, SLIP, TWIST_SD, MISFIT, LINK_ROW = np.array([0, 1, 2, 8, 9, 10, 11])

@@ -30,7 +30,8 @@ class Orientations:
 
 
 @lean
-def _matrix(w: float, x: float, y: float, z: float) -> Mat:
+def from_quaternion(w: float, x: float, y: float, z: float) -> Mat:
+    """The rotation of a quaternion of any length."""
     s = 2 / (w * w + x * x + y * y + z * z)
     return (
         (1 - s * (y * y + z * z), s * (x * y - w * z), s * (x * z + w * y)),
@@ -45,7 +46,7 @@ def _differentiate(ticks: Array, last: Array) -> None:
         for index in range(len(last)):
             sample, before = ticks[step, index], last[index]
             if math.isfinite(sample[QUAT]):
-                now = _matrix(sample[QUAT], sample[QUAT + 1], sample[QUAT + 2], sample[QUAT + 3])
+                now = from_quaternion(sample[QUAT], sample[QUAT + 1], sample[QUAT + 2], sample[QUAT + 3])
                 dt = sample[TIME] - before[9]
                 rate = scale(1 / dt, so3.log(times(transpose(rotation(before, 0)), now))) if dt < 0.3 else ZERO
                 put_vec(sample, GYR, rate)

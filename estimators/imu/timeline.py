@@ -43,6 +43,11 @@ class Timeline:
         """Seconds between ticks."""
         return float(self._sensors["period"][self._lead])
 
+    @property
+    def batch(self) -> float:
+        """Seconds that the longest messages span."""
+        return max(self._sensors["batch"].tolist(), default=0.0)
+
     def push(self, segment: str, frame: ImuFrame) -> Array | None:
         """Take a frame, and give the ticks that it completes."""
         if segment not in self.segments:
@@ -62,10 +67,6 @@ class Timeline:
     def flush(self) -> Array | None:
         """The ticks that are still being waited for."""
         return self._release(self.now, final=True) if self._lead >= 0 or self._start(0.0) else None
-
-    def from_receiver(self, arrival: float) -> float | None:
-        """The common time of a sample that would arrive at this time, once that is known."""
-        return self._clocks[self._lead].from_receiver(arrival) if self.live and self._lead >= 0 else None
 
     def troubled(self, slowest_hz: float, loss: float) -> bool:
         """Whether any sensor is silent, slower or more lossy than this: a quick look before `health`."""
