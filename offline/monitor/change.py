@@ -1,45 +1,26 @@
-"""A change of gait in words and numbers: the joint, the phase and the size."""
+"""A change of gait in words and numbers: when it began, and the joints, the phases and the sizes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from estimators.arrays import Array
-from offline.monitor.features import PARTS
-from offline.monitor.strides import Stride, curves_of
-from offline.stats.ranges import runs
-from offline.stats.words import channel_name, listing, number, phase
+from estimators.channels import PELVIS_CHANNELS
+from offline.monitor.shifts import Shift, Suspects, largest_first, plainly_changed, shifts_between
+from offline.monitor.strides import Stride, of_side
+from offline.stats.words import listing
 
-WALKING_STANCE_PERCENT = 60.0  # names the phases where the strides do not give their own
-WHOLE_CYCLE_PERCENT = 90
-
-
-@dataclass(frozen=True)
-class Shift:
-    """One channel's mean change from `start` to `end` percent, where it is at least half of its largest."""
-
-    channel: str
-    size_deg: float
-    start: int
-    end: int
-    phase: str
-
-    @property
-    def name(self) -> str:
-        return channel_name(self.channel)
-
-    def __str__(self) -> str:
-        amount = f"{self.name} is {number(abs(self.size_deg))}° {'higher' if self.size_deg > 0 else 'lower'}"
-        if self.end - self.start >= WHOLE_CYCLE_PERCENT:
-            return f"{amount} over the whole cycle"
-        return f"{amount} from {self.start} to {self.end} % of the cycle ({self.phase})"
+MOST_NAMED = 3  # beside the first
 
 
 @dataclass(frozen=True)
 class Change:
-    """A lasting change on one leg, from the stride `onset` on, noticed at the stride `alarm`. Largest shift first."""
+    """A lasting change from the stride `onset` on, noticed at the stride `alarm`.
+
+    The first of `shifts` is the largest on the alarm's leg. The others follow by size, and may be of either leg.
+    """
 
     onset: Stride
     alarm: Stride
@@ -48,8 +29,8 @@ class Change:
     def __str__(self) -> str:
         first, *others = self.shifts
         names = [shift.name.lower() for shift in others]
-        if len(names) > 3:
-            names[2:] = [f"{len(names) - 2} other angles"]
+        if len(names) > MOST_NAMED:
+            names[MOST_NAMED - 1 :] = [f"{len(names) - MOST_NAMED + 1} other angles"]
         return f"{first}." + (f" Also changed: {listing(names)}." if names else "")
 
     def as_dict(self) -> dict[str, Any]:
@@ -72,33 +53,44 @@ class Change:
         }
 
 
-def suspects_of(channels: tuple[str, ...], odds: Array) -> dict[str, list[tuple[int, int]]]:
-    """The channels behind an alarm, and their parts of the cycle, from the test's `odds` by feature.
+def describe(
+    alarm: Stride, suspects: Suspects, before: Sequence[Stride], after: Sequence[Stride], smallest_deg: float
+) -> Change:
+    """The change between two sets of strides of both legs. `suspects` are what raised the alarm.
 
-    Beside the strongest, those are named that would have raised the alarm alone.
+    One leg is always first to raise it, so whatever else has plainly changed is named too: a change of both legs
+    must not read as one-sided.
     """
+    shifts = {}
+    for side in {stride.side for stride in after}:
+        earlier, later = of_side(before, side), of_side(after, side)
+        named = dict(plainly_changed(earlier, later, smallest_deg))
+        if side == alarm.side:
+            named = {**suspects, **named}
+        else:
+            named = {channel: parts for channel, parts in named.items() if channel not in PELVIS_CHANNELS}
+        shifts[side] = shifts_between(earlier, later, named)
+    first = shifts[alarm.side].pop(0)
+    others = largest_first([shift for side in sorted(shifts) for shift in shifts[side]])
+    return Change(of_side(after, alarm.side)[0], alarm, (first, *others))
 
-    def strong(values: Array) -> Array:
-        return np.flatnonzero(values >= min(1.0, values.max()))
 
-    by_part = odds.reshape(len(channels), len(PARTS))
-    return {channels[row]: [PARTS[part] for part in strong(by_part[row])] for row in strong(by_part.sum(axis=1))}
+def locate(leg: Sequence[Stride], shifts: Sequence[Shift], candidates: range) -> tuple[int, int, int]:
+    """Where in one leg's strides these shifts began: the likeliest of `candidates`, and a 95 % interval."""
+    splits = np.array(candidates)
+    # The shifts of one change are far from independent, so together they count as one.
+    log_likelihood = np.mean([_split_likelihood(shift.series(leg), splits) for shift in shifts], axis=0)
+    posterior = np.exp(log_likelihood - log_likelihood.max())
+    earliest, latest = splits[np.searchsorted(np.cumsum(posterior) / posterior.sum(), [0.025, 0.975])].tolist()
+    best = int(splits[posterior.argmax()])
+    return best, min(earliest, best), max(latest, best)
 
 
-def shifts_between(
-    before: Sequence[Stride], after: Sequence[Stride], suspects: Mapping[str, Sequence[tuple[int, int]]]
-) -> tuple[Shift, ...]:
-    """Each suspect channel's shift around its largest difference in the suspect parts. The largest comes first."""
-    channels = tuple(suspects)
-    differences = curves_of(after, channels).mean(axis=0) - curves_of(before, channels).mean(axis=0)
-    stances = [stride.stance_percent for stride in after if stride.stance_percent is not None]
-    stance = float(np.median(stances)) if stances else WALKING_STANCE_PERCENT
-    shifts = []
-    for channel, difference in zip(channels, differences, strict=True):
-        points = np.concatenate([np.arange(start, end + 1) for start, end in suspects[channel]])
-        peak = points[np.abs(difference[points]).argmax()]
-        beyond_half = difference * np.sign(difference[peak]) >= abs(difference[peak]) / 2
-        start, end = next((first, last) for first, last in runs(beyond_half) if first <= peak <= last)
-        name = "whole cycle" if end - start >= WHOLE_CYCLE_PERCENT else phase(start, end, stance)
-        shifts.append(Shift(channel, float(difference[start : end + 1].mean()), start, end, name))
-    return tuple(sorted(shifts, key=lambda shift: -abs(shift.size_deg)))
+def _split_likelihood(series: Array, splits: Array) -> Array:
+    """The log-likelihood of one step before each of `splits`, for as many independent strides as these are worth."""
+    n, centred = len(series), series - series.mean()
+    explained = np.cumsum(centred)[splits - 1] ** 2 * n / (splits * (n - splits))
+    left = np.maximum(centred @ centred - explained, 1e-12)
+    residuals = np.concatenate([part - part.mean() for part in np.split(series, [splits[left.argmin()]])])
+    rho = min(max(residuals[1:] @ residuals[:-1] / left.min(), 0.0), 0.9)
+    return -n / 2 * (1 - rho) / (1 + rho) * np.log(left)

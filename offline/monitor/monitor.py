@@ -1,7 +1,6 @@
 """The monitor of one person: each stride's score, and one event when the gait has changed."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from devices.monitor_settings import MonitorSettings
 from estimators.outputs import Cycle
@@ -9,18 +8,16 @@ from offline.monitor.change import Change
 from offline.monitor.scores import Reference
 from offline.monitor.strides import Stride
 from offline.monitor.watch import Baseline, Watch
-
-if TYPE_CHECKING:
-    from offline.stats.norms_file import Norms
+from offline.stats.norms_file import Norms, read_norms
 
 
-def load_norms(settings: MonitorSettings) -> "Norms | None":
+def load_norms(settings: MonitorSettings) -> Norms | None:
     """The norms that the settings name."""
     if settings.norms is None:
         return None
-    from offline.stats.norms_file import read_norms
-
-    return read_norms(Path(settings.norms))
+    norms = read_norms(settings.norms)
+    norms.region(norms.channels[0], group=settings.norms_group)  # a wrong group is refused now, not in mid-walk
+    return norms
 
 
 class Monitor:
@@ -30,7 +27,7 @@ class Monitor:
     the person's own baseline.
     """
 
-    def __init__(self, settings: MonitorSettings | None = None, norms: "Norms | None" = None) -> None:
+    def __init__(self, settings: MonitorSettings | None = None, norms: Norms | None = None) -> None:
         self.settings = settings or MonitorSettings()
         self._norms = norms
         self.reset()
@@ -98,5 +95,5 @@ class Monitor:
             group = self.settings.norms_group
             found = {name: self._norms.region(name, stride.side or None, group) for name in stride.channels}
             regions = {name: region for name, region in found.items() if region}
-            self._of_norms[key] = Reference("norms", regions) if regions else None
+            self._of_norms[key] = Reference.of_norms(regions) if regions else None
         return self._of_norms[key]

@@ -7,15 +7,16 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from devices.files.writing import write_csv
-from offline.monitor.review import Found, Review, shift_series
-from offline.monitor.strides import GRID, curves_of, leg_name
+from offline.monitor.review import Found, Review
+from offline.monitor.shifts import title_of
+from offline.monitor.strides import GRID, curves_of, leg_name, of_side
 from offline.report.document import Block, Picture, Report, Section, Table, write_report
 from offline.report.figures import COLOURS, GREY, band, cycle_axes, legend, panels, shade, style
-from offline.stats.words import channel_name, count, listing, number
-from offline.study.labels import SIDE_IN_NAME, Part
+from offline.stats.words import count, listing, number
 
 _LEG_COLOURS = {"l": "#cf2e3c", "r": "#1668c7"}  # as on the live page
-_MOST_DRAWN = 6  # changes, and channels of each
+_MOST_DRAWN = 12  # changes
+_MOST_OTHERS = 3
 
 
 def write_review(review: Review, source: str, out: Path) -> Path:
@@ -52,7 +53,7 @@ def _course(review: Review) -> Picture:
         onsets = [panel.axvline(found.change.onset.index, color="black", linewidth=0.9) for found in review.found]
         panel.set(xlabel="Stride", xlim=(0, review.walk.longest + 1))
     alarm = evidence.axhline(1, color="black", linestyle="--", linewidth=0.9)
-    distance.set(title=f"Distance from the {_against(review)}", ylabel="°", ylim=(0, None))
+    distance.set(title=f"Distance from the {review.against}", ylabel="°", ylim=(0, None))
     evidence.set(title="Evidence of a change", yscale="log", ylim=(7e-5, 50))
     evidence.set_yticks([1e-4, 1e-2, 1], ["none", "0.01", "1"])
     evidence.minorticks_off()
@@ -75,7 +76,7 @@ def _change(review: Review, found: Found, rank: int) -> list[Block]:
         f"If the change was sudden, it began {when} (95 % interval). The test raised its alarm at "
         f"{review.name_of(change.alarm)}.",
         _step(found, rank),
-        Table(["Angle", "Change", "Part of the cycle", "Phase"], rows, "The angles that raised the alarm."),
+        Table(["Angle", "Change", "Part of the cycle", "Phase"], rows, "The angles that changed beyond doubt."),
         _curves(found, rank),
     ]
 
@@ -86,8 +87,8 @@ def _step(found: Found, rank: int) -> Picture:
     figure, (panel,) = panels(1, height_in=2.4)
     entries: list[tuple[Artist, str]] = []
     for name, strides, colour in (("Before", found.before, COLOURS[0]), ("After", found.after, COLOURS[1])):
-        leg = [stride for stride in strides if stride.side == side]
-        numbers, series = [stride.index for stride in leg], shift_series(leg, shift)
+        leg = of_side(strides, side)
+        numbers, series = [stride.index for stride in leg], shift.series(leg)
         panel.plot(numbers, series, ".", color=colour, markersize=4, clip_on=False)
         entries.append((panel.hlines(series.mean(), numbers[0], numbers[-1], color=colour), name))
     entries.append((panel.axvline(found.change.alarm.index, color="black", linestyle="--", linewidth=0.9), "Alarm"))
@@ -98,29 +99,27 @@ def _step(found: Found, rank: int) -> Picture:
 
 @style()
 def _curves(found: Found, rank: int) -> Picture:
-    """The named channels, and then the other flexion angles of both legs."""
-    side = found.change.alarm.side
-    shifts = {(side, shift.channel): shift for shift in found.change.shifts[: _MOST_DRAWN // 2]}
+    """The flexion angles of both legs, and those of the others that changed most."""
+    shifts = {(shift.side, shift.channel): shift for shift in found.change.shifts}
     legs = {stride.side: stride.channels for stride in found.before}
     flexion = [(leg, name) for leg in sorted(legs) for name in legs[leg] if name.endswith("_flexion")]
     sides_after = {stride.side for stride in found.after}
-    drawn = [key for key in dict.fromkeys([*shifts, *flexion]) if key[0] in sides_after][: _MOST_DRAWN + 3]
+    others = [key for key in shifts if key not in flexion][:_MOST_OTHERS]
+    drawn = [key for key in flexion if key[0] in sides_after] + others
     figure, axes = panels(len(drawn))
     for panel, (leg, channel) in zip(axes, drawn, strict=True):
         entries = []
         for name, strides, colour in (("Before", found.before, COLOURS[0]), ("After", found.after, COLOURS[1])):
-            curves = curves_of([stride for stride in strides if stride.side == leg], (channel,))[:, 0]
+            curves = curves_of(of_side(strides, leg), (channel,))[:, 0]
             mean, sd = curves.mean(axis=0), curves.std(axis=0)
             entries.append((band(panel, GRID, mean, mean - sd, mean + sd, colour), name))
         if shift := shifts.get((leg, channel)):
             shade(panel, GRID, (shift.start <= GRID) & (shift.end >= GRID))
-        cycle_axes(panel, channel_name(channel), "°")
+        cycle_axes(panel, title_of(leg, channel), "°")
     legend(figure, entries)
-    return Picture(f"change_{rank}_curves", figure, "Mean ± 1 SD of the strides. The largest changes are shaded.")
-
-
-def _against(review: Review) -> str:
-    return "norms" if any(score["against"] == "norms" for score in review.scores.values()) else "first baseline"
+    return Picture(
+        f"change_{rank}_curves", figure, "Mean ± 1 SD of the strides. Each angle's largest change is shaded."
+    )
 
 
 def _scores(review: Review) -> list[Block]:
@@ -130,10 +129,10 @@ def _scores(review: Review) -> list[Block]:
         for channel in scored[0] if scored else ():
             inside = np.mean([channels[channel]["inside"] for channels in scored])
             offset = np.mean([channels[channel]["offset_deg"] for channels in scored])
-            name = Part(channel, "" if SIDE_IN_NAME.search(channel) else side).title
+            name = title_of(side, channel)
             rows.append([name, str(len(scored)), f"{100 * inside:.0f} %", f"{offset:+.1f}°".replace("-", "−")])
     caption = (
-        f"Each stride against the 95 % prediction region of the {_against(review)}, which judges a curve's shape "
+        f"Each stride against the 95 % prediction region of the {review.against}, which judges a curve's shape "
         "apart from its offset. scores.csv has every stride."
     )
     return [Table(["Angle", "Strides", "Shape inside", "Mean offset"], rows, caption)] if rows else []
@@ -158,8 +157,7 @@ def _method(review: Review) -> list[Block]:
 def _write_scores(review: Review, path: Path) -> None:
     columns = ["inside", "shape_percentile", "offset_percentile", "offset_deg"]
     rows = (
-        [stride.side, stride.index, "" if stride.start is None else stride.start, channel]
-        + [int(values["inside"]), *(values[column] for column in columns[1:])]
+        [stride.side, stride.index, stride.start, channel, *(values[column] for column in columns)]
         for stride, score in review.scores.items()
         for channel, values in score["channels"].items()
     )

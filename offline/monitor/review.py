@@ -1,25 +1,23 @@
 """The monitor run over a finished walk. With hindsight it places each change, and watches on after it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from devices.monitor_settings import FEWEST_BASELINE_STRIDES, MonitorSettings
-from estimators.arrays import Array
 from estimators.errors import GaitstreamError
-from offline.monitor.change import Change, Shift, shifts_between
+from offline.monitor.change import Change, describe, locate
 from offline.monitor.monitor import Monitor, load_norms
 from offline.monitor.sequential import SHORTEST_CHANGE
-from offline.monitor.strides import Stride, curves_of, leg_name
+from offline.monitor.shifts import FEWEST_TO_COMPARE
+from offline.monitor.strides import Stride, leg_name, of_side
 from offline.monitor.walk import Walk
 from offline.monitor.watch import Watch
 from offline.stats.words import count
 
 FEWEST_STRIDES = FEWEST_BASELINE_STRIDES + SHORTEST_CHANGE
-_FEWEST_BEFORE = 3
 
 
 @dataclass(frozen=True)
@@ -62,12 +60,17 @@ class Review:
     @property
     def warnings(self) -> list[str]:
         """What limits the findings."""
-        if self.found and not any(stride in self.evidence for stride in self._after_last_alarm()):
-            return ["Too few strides follow the last change for a new baseline, so a further change would be missed."]
-        return []
+        warnings = []
+        if self.settings.norms and self.against != "norms":
+            warnings.append("The norms have none of this walk's channels, so strides were scored against the baseline.")
+        if self.found and self.walk.strides[-1] not in self.evidence:
+            warnings.append("The walk ends before a new baseline is complete, so a further change would be missed.")
+        return warnings
 
-    def _after_last_alarm(self) -> list[Stride]:
-        return self.walk.strides[self.walk.strides.index(self.found[-1].change.alarm) + 1 :]
+    @property
+    def against(self) -> str:
+        """What the strides were scored against."""
+        return "norms" if any(score["against"] == "norms" for score in self.scores.values()) else "first baseline"
 
     def name_of(self, stride: Stride) -> str:
         """Such as "left stride 41 (uphill, 44.6 s)"."""
@@ -120,26 +123,26 @@ def review(walk: Walk, settings: MonitorSettings) -> Review:
     scores = {stride: score for stride in walk.strides if (score := monitor.add(stride)[0])}
 
     strides, evidence = walk.strides, dict[Stride, float]()
-    located: list[tuple[Change, tuple[int, int]]] = []
-    while alarm := _first_alarm(strides, settings, evidence):
-        located.append(_located(alarm, strides, settings.baseline_strides))
-        _, (_, latest) = located[-1]
-        strides = strides[strides.index(walk.leg(alarm.alarm.side)[latest - 1]) :]
+    alarms: list[tuple[Change, tuple[int, int]]] = []
+    edges = [0]
+    while change := _first_alarm(strides, settings, evidence):
+        onset, earliest, latest = _placed(change, strides, settings.baseline_strides)
+        alarms.append((change, (earliest.index, latest.index)))
+        edges.append(walk.strides.index(onset))
+        strides = strides[strides.index(latest) :]
     if not evidence:
-        raise GaitstreamError("The strides of the baseline are all the same, so they cannot be measurements.")
+        raise GaitstreamError(
+            "The strides of the baseline are all the same. Give single strides, as they were measured."
+        )
 
-    edges = [0, *(walk.strides.index(change.onset) for change, _ in located), len(walk.strides)]
-    stretches = [walk.strides[start:end] for start, end in pairwise(edges)]
-    found = [
-        Found(_measured(change, before, after), onset_range, before, after)
-        for (change, onset_range), before, after in zip(located, stretches, stretches[1:], strict=False)
-    ]
+    stretches = [walk.strides[start:end] for start, end in pairwise([*edges, len(walk.strides)])]
+    found = []
+    for (change, onset_range), (before, after) in zip(alarms, pairwise(stretches), strict=True):
+        first = change.shifts[0]
+        suspects = {first.channel: [(first.start, first.end)]}
+        measured = describe(change.alarm, suspects, before, after, settings.min_change_deg)
+        found.append(Found(measured, onset_range, before, after))
     return Review(walk, settings, found, scores, evidence)
-
-
-def shift_series(strides: list[Stride], shift: Shift) -> Array:
-    """Each stride's mean angle where the shift is."""
-    return curves_of(strides, (shift.channel,))[:, 0, shift.start : shift.end + 1].mean(axis=1)
 
 
 def _first_alarm(strides: list[Stride], settings: MonitorSettings, evidence: dict[Stride, float]) -> Change | None:
@@ -155,32 +158,9 @@ def _first_alarm(strides: list[Stride], settings: MonitorSettings, evidence: dic
     return None
 
 
-def _located(change: Change, strides: list[Stride], hindsight: int) -> tuple[Change, tuple[int, int]]:
-    """The change with its onset at the least-squares split of the shifted angles, and the onset's interval."""
-    leg = [stride for stride in strides if stride.side == change.alarm.side]
+def _placed(change: Change, strides: list[Stride], hindsight: int) -> tuple[Stride, Stride, Stride]:
+    """The onset and the ends of its interval, judged also by `hindsight` strides after the alarm."""
+    leg = of_side(strides, change.alarm.side)
     alarm = leg.index(change.alarm)
-    leg = leg[: alarm + hindsight]
-    splits = np.arange(_FEWEST_BEFORE, alarm + 1)
-    # The shifts of one change are far from independent, so together they count as one.
-    log_likelihood = np.mean([_split_likelihood(shift_series(leg, shift), splits) for shift in change.shifts], axis=0)
-    posterior = np.exp(log_likelihood - log_likelihood.max())
-    earliest, latest = splits[np.searchsorted(np.cumsum(posterior) / posterior.sum(), [0.025, 0.975])]
-    best = splits[posterior.argmax()]
-    return replace(change, onset=leg[best]), (leg[min(earliest, best)].index, leg[max(latest, best)].index)
-
-
-def _split_likelihood(series: Array, splits: Array) -> Array:
-    """The log-likelihood of one step before each of `splits`, for as many independent strides as these are worth."""
-    n, centred = len(series), series - series.mean()
-    explained = np.cumsum(centred)[splits - 1] ** 2 * n / (splits * (n - splits))
-    left = np.maximum(centred @ centred - explained, 1e-12)
-    residuals = np.concatenate([part - part.mean() for part in np.split(series, [splits[left.argmin()]])])
-    rho = min(max(residuals[1:] @ residuals[:-1] / left.min(), 0.0), 0.9)
-    return -n / 2 * (1 - rho) / (1 + rho) * np.log(left)
-
-
-def _measured(change: Change, before: list[Stride], after: list[Stride]) -> Change:
-    """The change, with its shifts measured on all the strides on either side of it."""
-    own = [[stride for stride in part if stride.side == change.alarm.side] for part in (before, after)]
-    suspects = {shift.channel: [(shift.start, shift.end)] for shift in change.shifts}
-    return replace(change, shifts=shifts_between(own[0], own[1], suspects))
+    best, earliest, latest = locate(leg[: alarm + hindsight], change.shifts[:1], range(FEWEST_TO_COMPARE, alarm + 1))
+    return leg[best], leg[earliest], leg[latest]

@@ -8,6 +8,7 @@ import numpy as np
 from estimators.arrays import Array
 from offline.monitor.strides import GRID, Stride, curves_of
 from offline.monitor.watch import Baseline
+from offline.stats.harmonics import basis
 from offline.stats.ranges import runs
 from offline.stats.regions import Region, fit_region
 
@@ -19,17 +20,15 @@ RESAMPLED_STRIDES = 4000  # in all the bootstrap's draws together; more would ho
 class Reference:
     """The regions that one leg's strides are scored against, by channel.
 
-    A region judges shape and offset apart. Its band is the two together, which is what a whole curve is drawn over.
+    A region judges shape and offset apart. The band that a whole curve is drawn over takes the region's multiplier
+    to the SD of the two together.
     """
 
     def __init__(
-        self, source: Literal["baseline", "norms"], regions: Mapping[str, Region], means: Array | None = None
+        self, source: Literal["baseline", "norms"], regions: Mapping[str, Region], mean: Array, sd: Array
     ) -> None:
-        self.source, self.regions = source, regions
-        self.channels = tuple(regions)
-        centre, _, upper = np.array([region.band(GRID) for region in regions.values()]).swapaxes(0, 1)
-        self.mean = centre if means is None else means
-        self.reach = upper - centre + np.array([[region.offset_reach] for region in regions.values()])
+        self.source, self.regions, self.channels = source, regions, tuple(regions)
+        self.mean, self.reach = mean, sd * [[region.multiplier] for region in regions.values()]
         self._flexion = [row for row, name in enumerate(self.channels) if name.endswith("_flexion")]
         self._bands = {
             name: {"mean": mean.round(2).tolist(), "reach": reach.round(2).tolist()}
@@ -45,7 +44,17 @@ class Reference:
             name: fit_region(curves[:, row], GRID, harmonics=BASELINE_HARMONICS, draws=draws, rng=rng)
             for row, name in enumerate(baseline.channels)
         }
-        return cls("baseline", regions, curves.mean(axis=0))
+        return cls("baseline", regions, curves.mean(axis=0), curves.std(axis=0, ddof=1))
+
+    @classmethod
+    def of_norms(cls, regions: Mapping[str, Region]) -> "Reference":
+        """Norms keep no curves, so the mean and the SD come from their harmonics."""
+        means, sds = [], []
+        for region in regions.values():
+            waves = basis(GRID, region.harmonics)
+            means.append(waves @ region.mean)
+            sds.append(np.sqrt(((waves @ region.covariance) * waves).sum(axis=1)))
+        return cls("norms", regions, np.array(means), np.array(sds))
 
     def score(self, stride: Stride) -> dict[str, Any] | None:
         """The `score` of a `cycle` message; None if the stride has missing values."""

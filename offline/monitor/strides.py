@@ -42,3 +42,7 @@ class Stride:
 def curves_of(strides: Sequence[Stride], channels: tuple[str, ...]) -> Array:
     """(strides, channels, 101) degrees."""
     return np.array([stride.curves(channels) for stride in strides])
+
+
+def of_side(strides: Sequence[Stride], side: str) -> list[Stride]:
+    return [stride for stride in strides if stride.side == side]

@@ -13,7 +13,7 @@ from devices.files.cycles import UNNAMED_CHANNEL
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from offline.loading import LoadedCycles
-from offline.monitor.strides import GRID, Stride
+from offline.monitor.strides import GRID, Stride, of_side
 from offline.stats.words import listing, unit_of
 from offline.study.labels import SIDE_IN_NAME, sides, subjects
 
@@ -27,7 +27,7 @@ class Walk:
     left_out: Counter[str] = field(default_factory=Counter)
 
     def leg(self, side: str) -> list[Stride]:
-        return [stride for stride in self.strides if stride.side == side]
+        return of_side(self.strides, side)
 
     @property
     def longest(self) -> int:

@@ -7,9 +7,10 @@ import numpy as np
 
 from devices.monitor_settings import FEWEST_BASELINE_STRIDES, MOST_BASELINE_STRIDES, MonitorSettings
 from estimators.errors import GaitstreamError
-from offline.monitor.change import Change, shifts_between, suspects_of
+from offline.monitor.change import Change, describe, locate
 from offline.monitor.features import feature_weights, features_of
-from offline.monitor.sequential import ChangeTest
+from offline.monitor.sequential import ChangeTest, Evidence
+from offline.monitor.shifts import FEWEST_TO_COMPARE, shifts_between, suspects_of
 from offline.monitor.strides import Stride
 from offline.stats.words import count
 
@@ -74,10 +75,22 @@ class Watch:
         evidence = baseline.test.add(features_of(curves))
         leg.level = evidence.level
         if leg.level >= 1:
-            changed = list(leg.recent)[-evidence.strides :]
-            shifts = shifts_between(baseline.strides, changed, suspects_of(baseline.channels, evidence.by_feature))
-            self.change = Change(changed[0], stride, shifts)
+            self.change = self._described(leg, baseline, evidence)
         return self.change
+
+    def _described(self, leg: Leg, baseline: Baseline, evidence: Evidence) -> Change:
+        """The test's likeliest window may start too early, which would water the size down, so the onset is refined."""
+        window = list(leg.recent)[-evidence.strides :]
+        suspects = suspects_of(baseline.channels, evidence.by_feature / min(1.0, evidence.by_feature.max()))
+        strides = baseline.strides + window
+        candidates = range(len(baseline.strides), len(strides) - FEWEST_TO_COMPARE + 1)
+        onset, _, _ = locate(strides, shifts_between(baseline.strides, window, suspects), candidates)
+        before, after = [], []
+        for each in self.legs.values():
+            if each.baseline:
+                before += each.baseline.strides
+                after += list(each.recent)[onset - len(strides) :]
+        return describe(window[-1], suspects, before, after, self.settings.min_change_deg)
 
     def set_baseline(self, strides: int) -> None:
         """Make each leg's last `strides` its baseline, or as many as it has, and watch afresh."""

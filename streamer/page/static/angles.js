@@ -1,11 +1,13 @@
 // The scrolling joint angles, with their uncertainty and the foot strikes.
 
 import { fixed } from "./dom.js";
-import { COLOUR, Panel, SIDES, SIDE_COLOUR, TITLE, angleName, fill, rangeFor, rows, stroke, write } from "./plot.js";
+import { COLOUR, Panel, Ranges, SIDES, SIDE_COLOUR, TITLE, angleName, fill, rows, stroke, write } from "./plot.js";
 import { WINDOW_S } from "./subject.js";
 
 const GAP_S = 0.25; // a line is not drawn across a longer one
 const POINTS_PER_S = 60; // more cannot be seen
+
+const ranges = new Ranges();
 
 export function drawAngles(pen, width, height, subject, plane) {
   const now = subject.samples.at(-1)?.t ?? 0;
@@ -15,15 +17,15 @@ export function drawAngles(pen, width, height, subject, plane) {
     const columns = SIDES.map((side) => [side, subject.pose?.channels.indexOf(`${joints[row]}_${side}_${plane}`) ?? -1])
       .filter(([, column]) => column >= 0);
     const values = columns.flatMap(([, column]) => subject.samples.map((sample) => sample.angles[column]));
-    const panel = new Panel(pen, box, [now - WINDOW_S, now], rangeFor(joints[row], plane, values));
+    const panel = new Panel(pen, box, [now - WINDOW_S, now], ranges.holding(joints[row], plane, values));
     panel.drawGrid(true);
-    write(pen, angleName(joints[row], plane), box.left, box.top - 13, TITLE);
+    write(pen, angleName(joints[row], plane), box.left, box.top - 12, TITLE);
     for (const strike of subject.strikes) drawStrike(panel, strike);
     for (const [side, column] of columns) {
       for (const samples of stretches) drawTrace(panel, samples, column, SIDE_COLOUR[side]);
       const newest = subject.samples.at(-1);
       const text = `${side.toUpperCase()} ${fixed(newest.angles[column])}°`;
-      write(pen, text, box.right - (side === "l" ? 100 : 44), box.top - 13, { ...TITLE, colour: SIDE_COLOUR[side] });
+      write(pen, text, box.right - (side === "l" ? 108 : 50), box.top - 12, { ...TITLE, colour: SIDE_COLOUR[side] });
     }
     if (row === joints.length - 1) drawTimeAxis(panel, now);
   });
@@ -44,7 +46,7 @@ function unbroken(samples) {
 function drawTrace(panel, samples, column, colour) {
   const known = samples.filter((sample) => sample.angles[column] !== null);
   const line = (sds) => known.map(({ t, angles, sd }) => panel.point(t, angles[column] + sds * sd[column]));
-  fill(panel.pen, [...line(2), ...line(-2).reverse()], colour, 0.2);
+  fill(panel.pen, [...line(2), ...line(-2).reverse()], colour, 0.13);
   stroke(panel.pen, line(0), colour, 1.8);
 }
 

@@ -42,11 +42,12 @@ export class Camera {
   /** A function from a point of the world to { x, y } on the canvas, its `depth`, and pixels a metre there. */
   projection(width, height) {
     const tall = Math.max(this.top - this.floor, 0.7);
-    const scale = Math.min(height / (tall + 0.42), width / 1.35);
+    const middle = (this.floor + this.top) / 2 - 0.05; // the floor needs more room than the head
+    const scale = Math.min(height / (tall + 0.45), width / 1.15);
     const [cos, sin] = [Math.cos(this.heading + this.round), Math.sin(this.heading + this.round)];
     const [level, tilt] = [Math.cos(this.above), Math.sin(this.above)];
     return ([x, y, z]) => {
-      const [dx, dy, up] = [x - this.centre[0], y - this.centre[1], z - (this.floor + this.top) / 2];
+      const [dx, dy, up] = [x - this.centre[0], y - this.centre[1], z - middle];
       const near = cos * dx + sin * dy;
       const depth = DISTANCE_M - near * level - up * tilt;
       const size = (scale * DISTANCE_M) / Math.max(depth, 0.5);

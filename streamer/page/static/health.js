@@ -3,6 +3,7 @@
 import { byId, element, fixed, setText, showItems, toast } from "./dom.js";
 import { USE } from "./skeleton.js";
 
+const DAY_S = 86400;
 const MOST_NOTICES = 3;
 const NOTICE_S = 30; // a warning about something that happened once leaves by itself
 const SHOWN_ELSEWHERE = ["change", "bad_message"];
@@ -11,14 +12,16 @@ const firstSeen = new Map(); // when each notice came, or -Infinity once it is d
 
 export function showSensors(status) {
   const troubled = new Set(status?.problems.flatMap((problem) => problem.sensors));
-  const rows = Object.entries(status?.sensors ?? {}).sort().map(([name, sensor]) => ({
+  const sensors = Object.entries(status?.sensors ?? {}).sort();
+  const offsets = clockOffsets(sensors.map(([, sensor]) => sensor));
+  const rows = sensors.map(([name, sensor], row) => ({
     troubled: troubled.has(name),
     cells: [
       name,
       fixed(sensor.rate_hz),
       fixed(100 * (sensor.loss ?? NaN), 1),
       fixed(sensor.delay_ms),
-      span(sensor.clock_offset_s),
+      span(offsets[row]),
       residual(sensor),
     ],
   }));
@@ -32,10 +35,16 @@ function residual({ residual_mm: millimetres, residual_deg: degrees }) {
   return Number.isFinite(degrees) ? `${fixed(degrees, 1)}°` : "–";
 }
 
-/** Seconds in a unit that suits them: a device's clock may count from its start, or from 1970. */
+/** Offsets from this computer's clock. Clocks that do not tell the time of day are set against each other. */
+function clockOffsets(sensors) {
+  const offsets = sensors.map((sensor) => sensor.clock_offset_s ?? NaN);
+  const reference = offsets.find((offset) => Math.abs(offset) > DAY_S);
+  return offsets.map((offset) => (Math.abs(offset) > DAY_S ? offset - reference : offset));
+}
+
 function span(seconds) {
   if (!Number.isFinite(seconds)) return "–";
-  const units = [["y", 31557600], ["d", 86400], ["h", 3600], ["min", 60], ["s", 1]];
+  const units = [["d", DAY_S], ["h", 3600], ["min", 60], ["s", 1]];
   const [unit, length] = units.find(([, length]) => Math.abs(seconds) >= 2 * length) ?? ["ms", 0.001];
   return `${fixed(seconds / length, unit === "ms" ? 0 : 1)} ${unit}`;
 }
@@ -80,7 +89,8 @@ function noticesOf(subject) {
       firstSeen.set(key, now);
       if (level === "info" && now - subject.watchedAt / 1000 > 1) toast(text);
     }
-    const lifetime = level === "error" && !subject.pose ? Infinity : NOTICE_S;
+    const stillTrue = (level === "error" && !subject.pose) || subject.status.calibration_warnings?.includes(text);
+    const lifetime = stillTrue ? Infinity : NOTICE_S;
     newest.delete(code);
     if (level !== "info" && now - firstSeen.get(key) < lifetime) newest.set(code, { level, text, key });
   }

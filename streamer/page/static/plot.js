@@ -8,6 +8,8 @@ export const COLOUR = Object.fromEntries(NAMES.map((name) => [name, style.getPro
 export const SIDE_COLOUR = { l: COLOUR.left, r: COLOUR.right };
 export const SIDES = ["l", "r"];
 
+const HOLD_RANGE_MS = 15000;
+const USUAL_FONT_PX = 14;
 const USUAL_FLEXION = { hip: [-20, 40], knee: [0, 70], ankle: [-20, 20] };
 
 export function angleName(joint, plane) {
@@ -15,7 +17,7 @@ export function angleName(joint, plane) {
   return `${capital(joint)} ${joint === "ankle" && plane === "flexion" ? "dorsiflexion" : plane}`;
 }
 
-/** A canvas that `draw(pen, width, height)` paints in CSS pixels, at most once a screen frame. */
+/** A canvas that `draw(pen, width, height)` paints, at most once a screen frame. */
 export class Surface {
   #due = false;
 
@@ -42,12 +44,13 @@ export class Surface {
     const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
     if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
     const pen = canvas.getContext("2d", { alpha: false });
-    pen.setTransform(across / width, 0, 0, down / height, 0, 0);
+    const zoom = parseFloat(style.fontSize) / USUAL_FONT_PX; // large screens have larger letters
+    pen.setTransform((zoom * across) / width, 0, 0, (zoom * down) / height, 0, 0);
     pen.fillStyle = "white";
     pen.fillRect(0, 0, width, height);
     pen.lineJoin = pen.lineCap = "round";
     pen.textBaseline = "middle";
-    this.draw(pen, width, height);
+    this.draw(pen, width / zoom, height / zoom);
   }
 }
 
@@ -75,14 +78,24 @@ export function write(pen, text, x, y, { colour = COLOUR.muted, align = "left", 
   pen.fillText(text, x, y);
 }
 
-/** A range in degrees that holds `values` and is never tighter than the usual one, so that noise looks small. */
-export function rangeFor(joint, plane, values) {
-  let [low, high] = (plane === "flexion" && USUAL_FLEXION[joint]) || [-10, 10];
-  for (const value of values) {
-    if (value < low) low = value;
-    if (value > high) high = value;
+/** Ranges in degrees. None is tighter than the usual one, so that noise looks small, and none shrinks hastily. */
+export class Ranges {
+  #held = new Map();
+
+  holding(joint, plane, values) {
+    let [low, high] = (plane === "flexion" && USUAL_FLEXION[joint]) || [-10, 10];
+    for (const value of values) {
+      if (value < low) low = value;
+      if (value > high) high = value;
+    }
+    const needed = [10 * Math.floor(low / 10), 10 * Math.ceil(high / 10)];
+    const held = this.#held.get(joint + plane);
+    if (held && performance.now() < held.until && held.range[0] <= low && high <= held.range[1]) {
+      if (String(needed) !== String(held.range)) return held.range;
+    }
+    this.#held.set(joint + plane, { range: needed, until: performance.now() + HOLD_RANGE_MS });
+    return needed;
   }
-  return [10 * Math.floor(low / 10), 10 * Math.ceil(high / 10)];
 }
 
 /** A rectangle of a canvas with its data ranges. */
@@ -117,12 +130,12 @@ export class Panel {
 
 /** The box of each of `count` rows of plots, with room for a title above each and an axis below the last. */
 export function rows(count, width, height) {
-  const each = (height - 22) / count;
+  const each = (height - 23) / count;
   return Array.from({ length: count }, (_, row) => ({
     left: 34,
     right: width - 4,
-    top: row * each + 27,
-    bottom: (row + 1) * each - 2,
+    top: row * each + 31,
+    bottom: (row + 1) * each,
   }));
 }
 

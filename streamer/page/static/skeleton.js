@@ -4,11 +4,25 @@ import { COLOUR, SIDE_COLOUR, fill, stroke, write } from "./plot.js";
 
 export const USE = { used: 0, hidden: 1, rejected: 2, relabelled: 3 };
 const TRUNK = "#7d8a97";
-const FLOOR_M = 0.75;
-const TILE_M = 0.25;
+const FLESH = "#e1e7ed";
+const FLOOR_M = 0.55;
+const TILE_M = 0.22;
 const MOST_LABELS = 6;
-// Radii in metres, by the point's name without its side.
-const RADIUS = { hip: 0.036, knee: 0.028, ankle: 0.02, heel: 0.014, toe: 0.012, shoulder: 0.026, elbow: 0.02, head: 0.07 };
+// The radii of bone and of flesh in metres, by the point's name without its side.
+const RADII = {
+  pelvis: [0.014, 0.1],
+  back: [0.016, 0.115],
+  neck: [0.016, 0.085],
+  head_top: [0.014, 0.06],
+  shoulder: [0.018, 0.05],
+  elbow: [0.015, 0.04],
+  hip: [0.022, 0.085],
+  knee: [0.019, 0.055],
+  ankle: [0.015, 0.036],
+  heel: [0.009, 0.022],
+  toe: [0.009, 0.02],
+  toes: [0.009, 0.02],
+};
 const WORN_BETWEEN = {
   thigh: ["hip", "knee"],
   shank: ["knee", "ankle"],
@@ -31,7 +45,9 @@ export function drawSkeleton(pen, width, height, subject, camera) {
   if (!pose || !camera.centre || !pose.points.every(isPoint)) return;
   const project = camera.projection(width, height);
   drawFloor(pen, project, camera, pose);
-  const parts = [...bones(pen, project, pose), ...markers(pen, project, pose), ...sensors(pen, project, subject)];
+  const joints = jointsOf(project, pose);
+  drawFlesh(pen, joints, pose);
+  const parts = [...bones(pen, joints, pose), ...markers(pen, project, pose), ...sensors(pen, project, subject)];
   for (const { paint } of parts.sort((one, other) => other.depth - one.depth)) paint();
 }
 
@@ -43,7 +59,7 @@ function drawFloor(pen, project, camera, pose) {
     return [point.x, point.y];
   };
   const turns = Array.from({ length: 48 }, (_, index) => (index * Math.PI) / 24);
-  fill(pen, turns.map((turn) => onFloor(x + FLOOR_M * Math.cos(turn), y + FLOOR_M * Math.sin(turn))), COLOUR.grid, 0.7);
+  fill(pen, turns.map((turn) => onFloor(x + FLOOR_M * Math.cos(turn), y + FLOOR_M * Math.sin(turn))), COLOUR.grid, 0.5);
   for (const [centre, chord] of [
     [x, (at, half) => [onFloor(at, y - half), onFloor(at, y + half)]],
     [y, (at, half) => [onFloor(x - half, at), onFloor(x + half, at)]],
@@ -53,35 +69,46 @@ function drawFloor(pen, project, camera, pose) {
       stroke(pen, chord(at, Math.sqrt(Math.max(0, FLOOR_M ** 2 - (at - centre) ** 2))), COLOUR.line);
     }
   }
-  for (const ends of pose.bones) stroke(pen, ends.map((end) => onFloor(...pose.points[end])), COLOUR.band, 6);
+  for (const ends of pose.bones) stroke(pen, ends.map((end) => onFloor(...pose.points[end])), COLOUR.line, 6);
 }
 
-function bones(pen, project, pose) {
-  const points = pose.points.map((point, index) => {
+function jointsOf(project, pose) {
+  return pose.points.map((point, index) => {
     const [name, side] = split(pose.point_names[index]);
     const seen = project(point);
-    return { ...seen, side, radius: (RADIUS[name] ?? 0.022) * seen.size };
-  });
-  return pose.bones.map((ends) => {
-    const [from, to] = ends.map((end) => points[end]);
-    const colour = (from.side === to.side && SIDE_COLOUR[from.side]) || TRUNK;
-    return { depth: (from.depth + to.depth) / 2, paint: () => paintBone(pen, from, to, colour) };
+    const [bone, flesh] = (Object.hasOwn(RADII, name) ? RADII[name] : [0.014, 0.03]).map((metres) => metres * seen.size);
+    return { ...seen, side, bone, flesh };
   });
 }
 
-/** A rod that tapers between its joints. */
-function paintBone(pen, from, to, colour) {
+/** A pale outline of a body, on which the markers sit. */
+function drawFlesh(pen, joints, pose) {
+  for (const [from, to] of pose.bones) rod(pen, joints[from], joints[to], "flesh", FLESH);
+  for (const { x, y, flesh } of joints) disc(pen, x, y, flesh, FLESH);
+}
+
+function bones(pen, joints, pose) {
+  const rods = pose.bones.map((ends) => {
+    const [from, to] = ends.map((end) => joints[end]);
+    const colour = (from.side === to.side && SIDE_COLOUR[from.side]) || TRUNK;
+    return { depth: (from.depth + to.depth) / 2, paint: () => rod(pen, from, to, "bone", colour) };
+  });
+  const knobs = joints.map(({ x, y, depth, side, bone }) => {
+    const paint = () => {
+      disc(pen, x, y, 1.3 * bone, SIDE_COLOUR[side] ?? TRUNK);
+      disc(pen, x, y, 0.55 * bone, "white");
+    };
+    return { depth: depth - 0.1, paint };
+  });
+  return [...rods, ...knobs];
+}
+
+/** A rod that tapers from one joint's `radius` to the other's. */
+function rod(pen, from, to, radius, colour) {
   const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
   const [across, down] = [(from.y - to.y) / length, (to.x - from.x) / length];
-  const edge = ({ x, y, radius }, sign) => {
-    const reach = sign * 0.8 * Math.min(radius, 1.5 * from.radius, 1.5 * to.radius);
-    return [x + reach * across, y + reach * down];
-  };
+  const edge = (end, sign) => [end.x + sign * end[radius] * across, end.y + sign * end[radius] * down];
   fill(pen, [edge(from, 1), edge(to, 1), edge(to, -1), edge(from, -1)], colour);
-  for (const { x, y, radius } of [from, to]) {
-    disc(pen, x, y, radius, colour);
-    disc(pen, x, y, Math.min(0.42 * radius, 4), "white");
-  }
 }
 
 function disc(pen, x, y, radius, colour) {
@@ -136,6 +163,6 @@ function sensors(pen, project, { pose, status }) {
       fill(pen, box(6), "white");
       fill(pen, box(4.5), troubled.has(name) ? COLOUR.outside : COLOUR.ink);
     };
-    return [{ depth: depth - 0.06, paint }];
+    return [{ depth: depth - 0.12, paint }];
   });
 }

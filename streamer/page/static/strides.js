@@ -1,23 +1,26 @@
 // Each leg's last strides over the band of the baseline or the norms.
 
-import { COLOUR, Panel, SIDES, SIDE_COLOUR, TITLE, angleName, fill, rangeFor, rows, stroke, write } from "./plot.js";
+import { COLOUR, Panel, Ranges, SIDES, SIDE_COLOUR, TITLE, angleName, fill, rows, stroke, write } from "./plot.js";
 
 const GUTTER = 14;
+
+const ranges = new Ranges();
 
 export function drawStrides(pen, width, height, subject, plane) {
   const { joints } = subject;
   rows(joints.length, width, height).forEach((box, row) => {
     const legs = SIDES.map((side) => legOf(subject.strides[side], `${joints[row]}_${side}_${plane}`));
-    const range = rangeFor(joints[row], plane, legs.flatMap((leg) => [...leg.curves, leg.lower, leg.upper].flat()));
+    const values = legs.flatMap((leg) => [...leg.curves, leg.lower, leg.upper].flat());
+    const range = ranges.holding(joints[row], plane, values);
     const each = (box.right - box.left - GUTTER) / 2;
-    write(pen, angleName(joints[row], plane), box.left, box.top - 13, TITLE);
+    write(pen, angleName(joints[row], plane), box.left, box.top - 12, TITLE);
     SIDES.forEach((side, column) => {
       const left = box.left + column * (each + GUTTER);
       const panel = new Panel(pen, { ...box, left, right: left + each }, [0, 100], range);
       panel.drawGrid(column === 0);
       drawLeg(panel, legs[column], SIDE_COLOUR[side]);
       const name = side === "l" ? "Left" : "Right";
-      write(pen, name, panel.right, box.top - 13, { ...TITLE, colour: SIDE_COLOUR[side], align: "right" });
+      write(pen, name, panel.right, box.top - 12, { ...TITLE, colour: SIDE_COLOUR[side], align: "right" });
       if (row === joints.length - 1) drawCycleAxis(panel);
     });
   });

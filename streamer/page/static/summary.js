@@ -9,7 +9,7 @@ export function showMonitor(monitor) {
   byId("monitor-progress").hidden = phase !== "collecting";
   if (phase === "changed") {
     setText("monitor-title", "The gait has changed");
-    setText("monitor-text", monitor.change.text);
+    setText("monitor-text", monitor.change.text.replaceAll(" %", "\u00a0%"));
   } else if (phase === "watching") {
     const strides = Math.max(...legs.map((leg) => leg.baseline));
     setText("monitor-title", "No change found");

@@ -1,0 +1,140 @@
+"""The page in a real browser."""
+
+import re
+from urllib.parse import urlsplit
+
+import pytest
+
+from devices.walker.sensors import Cameras
+from devices.walker.walk import GaitChange, Walk
+from devices.wire.inputs import Control
+from streamer.page.process import PageProcess
+from tests.streamer.page.browser import CHROMIUM, chromium
+from tests.streamer.service.live import PATIENCE_S, codes, serving, wait_for
+
+expect = pytest.importorskip("playwright.sync_api").expect
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on this machine")
+
+HTML = "<img src=x onerror=alert(1)>"
+SECRET = "a-token-of-this-test"
+# Counts the pixels that are near a colour, and sums their places, which tells whether they moved.
+PIXELS = """([id, colour]) => {
+    const canvas = document.getElementById(id);
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    let [count, places] = [0, 0];
+    for (let at = 0; at < data.length; at += 4) {
+        if (colour.some((value, part) => Math.abs(data[at + part] - value) > 12)) continue;
+        [count, places] = [count + 1, places + at];
+    }
+    return [count, places];
+}"""
+LEFT, RIGHT, OUTSIDE = (207, 46, 60), (22, 104, 199), (255, 176, 32)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    """A tab that must throw no error, and fetch nothing from elsewhere."""
+    with browser.new_context(viewport={"width": 1366, "height": 700}) as context:
+        context.set_default_timeout(1000 * PATIENCE_S)
+        tab, faults, hosts = context.new_page(), [], set()
+        tab.on("pageerror", lambda error: faults.append(error))
+        tab.on("request", lambda request: hosts.add(urlsplit(request.url).hostname))
+        yield tab
+    assert not faults and hosts == {"127.0.0.1"}
+
+
+def painted(page, canvas, colour, unlike=None):
+    """Wait until a canvas shows a colour, and elsewhere than it did."""
+    return wait_for(lambda: (found := page.evaluate(PIXELS, [canvas, colour]))[0] > 20 and found != unlike and found)
+
+
+def test_a_visit_from_the_first_frame_to_the_report(page, tmp_path):
+    frames = list(Cameras(Walk(38, change=GaitChange(at=20))).frames())
+    with serving(http="127.0.0.1:0", record=tmp_path) as client:
+
+        def walk(start_s, end_s):
+            client.send("Ann", *frames[100 * start_s : 100 * end_s])
+            client.reach("Ann", 100 * end_s - 1)
+
+        def press(name, condition):
+            page.get_by_role("button", name=name, exact=True).click()
+            return client.status("Ann", condition)
+
+        page.goto(client.service.page.link)
+        expect(page.locator("#welcome")).to_contain_text(f"--to {client.ingest}")
+        walk(0, 3)
+        expect(page.get_by_label("Subject")).to_have_value("Ann")
+        press("Set baseline", lambda status: "baseline" in codes(status))
+        expect(page.locator("#problems")).to_contain_text("Keep walking")
+
+        page.get_by_label("Trial name").fill(HTML)
+        press("Start trial", lambda status: status["trial"] == HTML)
+        walk(3, 8)
+        plots = [(canvas, colour) for canvas in ("skeleton", "angles", "strides") for colour in (LEFT, RIGHT)]
+        earlier = [painted(page, *plot) for plot in plots]
+        walk(8, 20)
+        for plot, picture in zip(plots, earlier, strict=True):
+            painted(page, *plot, unlike=picture)
+        expect(page.locator("#cadence")).to_have_text(re.compile(r"^(10[5-9]|11[0-3])$"))
+        expect(page.locator("#sensors")).to_contain_text("mm")
+        press("Stop trial", lambda status: status["trial"] is None)
+
+        page.get_by_role("spinbutton").fill("12")
+        press("Set baseline", lambda status: status["monitor"]["legs"]["l"]["baseline"] == 12)
+        expect(page.locator("#monitor")).to_contain_text("baseline of 12 strides")
+        press("Start trial", lambda status: status["trial"] == "Trial 2")
+        walk(20, 38)
+        expect(page.locator("#monitor")).to_contain_text(re.compile(r"has changed.*right knee flexion", re.I | re.S))
+        painted(page, "strides", OUTSIDE)
+        expect(page.locator("#link")).to_contain_text("No data for")
+        press("Stop trial", lambda status: status["trial"] is None)
+        press("Calibrate", lambda status: status["phase"] != "tracking")
+        expect(page.locator("#waiting")).to_contain_text("Waiting for")
+
+        client.send("Ann", Control("end"))
+        expect(page.locator("#link")).to_have_text("Ended")
+        expect(page.get_by_role("button", name="Calibrate")).to_be_disabled()
+        page.get_by_role("button", name="Compare trials").click()
+        expect(page.get_by_label("Reference")).to_have_value(HTML)
+        page.get_by_role("button", name="Compare", exact=True).click()
+        with page.expect_popup() as opened:
+            page.get_by_role("link", name="Open the report").click()
+        expect(opened.value.locator("body")).to_contain_text("Right knee flexion")
+        wait_for(lambda: opened.value.evaluate("document.images[0].naturalWidth"))
+        assert page.locator("img").count() == 1
+
+
+def test_signing_in_choosing_a_subject_names_as_text_and_reconnecting(page, service):
+    def shows(locator, text):
+        """The service's heart goes on beating meanwhile."""
+        wait_for(lambda: service.beat("Ann", "Bo") or text in (page.locator(locator).text_content() or ""))
+
+    with PageProcess("127.0.0.1:0", service.publish, service.ingest, token=SECRET) as first:
+        page.goto(first.url)
+        page.get_by_label("Token").fill(SECRET)
+        page.get_by_role("button", name="Open").click()
+        page.wait_for_selector("header")
+        shows("#subject", "Bo")
+        page.get_by_label("Subject").select_option("Bo")
+        notice = {"id": 1, "t": 0.0, "level": "error", "code": "calibration_failed", "text": f"No marker {HTML}."}
+        service.status("Bo", sensors={HTML: {"silent_s": 9.0}}, notices=[notice])
+        shows("#sensors", HTML)
+        shows("#problems", f"Nothing from {HTML} for 9 s. Check the battery")
+        shows("#problems", notice["text"])
+        assert page.locator("img").count() == 1
+    expect(page.locator("#link")).to_have_text("Reconnecting")
+    expect(page.locator("#problems")).to_contain_text("all that is shown is old")
+
+    wait_for(lambda: not service.wanted("gait/Bo/status"))
+    with PageProcess(urlsplit(first.url).netloc, service.publish, service.ingest, token=SECRET):
+        service.beat("Ann", "Bo")
+        service.status("Bo", sensors={"pelvis": {"rate_hz": 60.0}})
+        shows("#sensors", "pelvis60")
+        expect(page.get_by_label("Subject")).to_have_value("Bo")
