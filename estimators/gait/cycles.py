@@ -17,7 +17,9 @@ LONGEST_STRIDE_S = 5.0  # strikes further apart belong to separate walks
 
 _GRID = np.linspace(0.0, 1.0, POINTS)
 _GAP_S = 0.12
-_UNKNOWN_SD = math.radians(10.0)
+_UNKNOWN_SD = math.radians(5.0)
+_UNKNOWN_IMU_SD = math.radians(10.0)  # theirs includes the doubt about the standing pose
+_SHORTEST_STRIDE_M = 0.1
 _TURN = math.radians(25.0)
 _TIME_CHANGE = 0.25  # of the recent strides' median
 _STEP_CHANGE_M = 0.2
@@ -104,8 +106,10 @@ class CycleCutter:
             own_minus_other = (end - steps[0]) - (steps[0] - start)
             measures["symmetry_percent"] = (200 if side == "l" else -200) * own_minus_other / duration
 
-        broken = _has_gap(t, values[:, leg.flexion_sd])
-        left_out = "gap" if broken else self._fault(leg, start, end, max(len(offs), len(steps)))
+        if self._has_gap(t, values[:, leg.flexion_sd]):
+            left_out: str | None = "gap"
+        else:
+            left_out = self._fault(leg, start, end, max(len(offs), len(steps)), measures.get("stride_length_m"))
         angles = _resample(t, values.take(leg.angles, axis=1), start + duration * _GRID)
         leg.recent.append(duration)
         leg.count += 1
@@ -122,7 +126,11 @@ class CycleCutter:
         travel = _level(self._history.at(end)[1], leg.heel) - _level(self._history.at(start)[1], leg.heel)
         return abs(travel - belt * (end - start) if abs(belt) > _BELT_M_S else travel)
 
-    def _fault(self, leg: _Leg, start: float, end: float, steps: int) -> str | None:
+    def _has_gap(self, t: Array, sd: Array) -> bool:
+        limit = _UNKNOWN_SD if self._layout.has_position else _UNKNOWN_IMU_SD
+        return (t[1:] - t[:-1]).max() > _GAP_S or not sd.max(initial=0.0) < limit
+
+    def _fault(self, leg: _Leg, start: float, end: float, steps: int, length: float | None) -> str | None:
         """What, if anything, makes a stride unlike steady walking. `steps` counts the contacts within it."""
         first, last = self._history.at(start)[1], self._history.at(end)[1]
         root = self._layout.slices["rotations"].start
@@ -131,6 +139,8 @@ class CycleCutter:
             return "turn"
         if steps > 1 or (len(leg.recent) >= 3 and abs((end - start) / median(leg.recent) - 1) > _TIME_CHANGE):
             return "stumble"
+        if length is not None and length < _SHORTEST_STRIDE_M:
+            return "on the spot"
         left, right = self._legs["l"].heel, self._legs["r"].heel
         if left is not None and right is not None:
             before, after = (abs(_level(values, left) - _level(values, right)) for values in (first, last))
@@ -142,10 +152,6 @@ class CycleCutter:
 def _level(values: memoryview, column: int) -> complex:
     """A point seen from above."""
     return complex(values[column], values[column + 1])
-
-
-def _has_gap(t: Array, sd: Array) -> bool:
-    return (t[1:] - t[:-1]).max() > _GAP_S or not sd.max(initial=0.0) < _UNKNOWN_SD
 
 
 def _leg(layout: Layout, side: str) -> _Leg:

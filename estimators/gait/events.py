@@ -25,9 +25,9 @@ _REACH_M, _PACE_M_S = 0.15, 0.4
 _SUPPORT_S = 0.2  # this long before its turning point, a toe is still on the ground
 _RISING_M_S = 0.4
 _SETTLE_S = 0.14  # by then a landed foot moves with the ground
-_LANDED_SHARE = 0.7  # of the ground's speed, which the heel has at contact
+_LANDED_SHARE, _LANDED_LEAD_S = 0.7, 0.01  # the heel has this share of the ground's speed this long before contact
 _HEEL_SHARE = 0.6  # in the point between heel and toe whose descent the ground stops
-_AROUND_CONTACT_S = np.arange(-3, 6) * 0.01
+_AROUND_CONTACT_S = np.arange(-4, 5) * 0.01
 _LIFTED_SHARE = 0.1  # of the ground's speed, which the toe still has at a walking toe-off
 _LIFTED_M = 0.025  # how far the toe has risen at a running toe-off
 
@@ -133,10 +133,12 @@ class KinematicEvents:
             struck = foot.front > _REACH_M and ground < -_PACE_M_S
         # The heel's speed passes a value where its path, tilted by that value, peaks. That needs no differences.
         tilt = _LANDED_SHARE * ground
-        contact = _peak_time(t, [x - tilt * when for when, x in zip(t, ahead, strict=True)])
+        contact = _peak_time(t, [x - tilt * when for when, x in zip(t, ahead, strict=True)]) + _LANDED_LEAD_S
         if struck and contact < math.inf:
             height = [toe + _HEEL_SHARE * (heel - toe) for heel, toe in zip(heel_z, toe_z, strict=True)]
-            events.append(Event(_fastest_descent(t, height, contact), foot.side, "strike"))
+            # The descent is the sharper sign after a hard landing, the heel's speed after a soft one.
+            contact = (contact + _fastest_descent(t, height, contact)) / 2
+            events.append(Event(min(contact, now), foot.side, "strike"))
         foot.enter(False)
 
     def _paths(self, foot: _Foot, point: int, start: float, end: float, forward: tuple[float, float]) -> list[_Curve]:
@@ -161,7 +163,7 @@ def _fastest_descent(t: _Curve, height: _Curve, near: float) -> float:
     times = near + _AROUND_CONTACT_S
     heights = np.interp(times, t, height)
     fastest = _peak_time(times[1:-1].tolist(), (heights[:-2] - heights[2:]).tolist())
-    return min(fastest, t[-1]) if fastest < math.inf else near
+    return fastest if fastest < math.inf else near
 
 
 def _rise_time(times: _Curve, heights: _Curve) -> float:

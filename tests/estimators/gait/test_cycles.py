@@ -96,3 +96,8 @@ def test_history_stays_bounded():
     for frame in range(5000):
         history.add(State(frame / 100, None, LAYOUT, np.zeros(1)))
         assert min(frame, 200) < len(history.times) < 500
+
+
+def test_steps_that_go_nowhere_are_left_out():
+    standing = true_states(Walk(6, stand_s=7, treadmill=False))
+    assert {cycle.left_out for cycle in cut(standing, Walk(6).events())} == {"on the spot"}
