@@ -58,7 +58,7 @@ class Parameters:
 
     def numbers(self, key: str) -> Array:
         """A flat list of numbers. Past 255 entries it carries on in `<key>2`, `<key>3`, ..."""
-        return np.concatenate([self.array(part).ravel() for part in self._parts(key)] or [[]]).astype(float)
+        return np.concatenate([np.empty(0), *(self.array(part).ravel() for part in self._parts(key))])
 
     def texts(self, key: str) -> list[str]:
         """A list of strings, continued in the same way."""

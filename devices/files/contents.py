@@ -115,7 +115,7 @@ def _of_table(table: Table) -> Contents:
         return Contents("angle table", angles=table_angles(table))
     if not of_cycles and (sampled or any(_FORCE.fullmatch(name) for name in table.keys)):
         return Contents("table of signals", signals=_signals(table, sampled))
-    if not any(table.is_numeric(column) for column in range(len(table.keys))):
+    if not of_cycles and 2 * sum(map(table.is_numeric, range(len(table.keys)))) <= len(table.keys):
         raise table.error(
             "this is not a marker, IMU, angle, force, event or cycle file, nor a recording. "
             "Check that it is the file you meant, or export the data as C3D or CSV."

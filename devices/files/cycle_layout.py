@@ -16,6 +16,7 @@ _PERCENT = re.compile(r".*(percent|pct|prozent).*|perc|normali[sz]edtime|timenor
 _COUNTING = ("time", "t", "point", "points", "timepoint", "node", "frame", "sample", "index", "x", "gaitcycle", "")
 _VALUE = ("value", "values", "y", "angle", "force", "degrees")
 _CURVE_PREFIX = re.compile(r"cycle|stride|step|trial|curve|subj.*|particip.*|patient|rep.*|zyklus")
+_USUAL_POINTS = (51, 100, 101, 201)
 _MOST_POINTS = 501
 _FORMS = (
     "Head the values p0, p1, ... or with their percents of the cycle if each row is a curve; "
@@ -56,7 +57,7 @@ def find_layout(table: Table) -> Layout:
     if percent is not None:
         return _down_columns(table, percent)
     has_channel = table.find("channel") is not None
-    if numbered and has_channel and prefix in ("p", ""):
+    if numbered and prefix in ("p", "") and (has_channel or _span_a_cycle(table, list(numbered.values()))):
         return _along_rows(table, prefix, numbered)
     counter = next((column for column, name in enumerate(table.keys) if name in _COUNTING), None)
     if not numbered and counter is not None and any(table.keys) and table.is_numeric(counter):
@@ -66,7 +67,7 @@ def find_layout(table: Table) -> Layout:
     columns = list(numbered) or [column for column in range(len(table.keys)) if table.is_numeric(column)]
     if not columns:
         raise table.header_error(f"there are no curves in this table. {_FORMS}")
-    along_rows = _smoother_along_rows(table.numbers(columns))
+    along_rows = _lies_along_rows(table.numbers(columns))
     if _CURVE_PREFIX.fullmatch(prefix):
         along_rows = False
     elif along_rows is None and numbered and prefix in ("p", ""):
@@ -87,7 +88,8 @@ def group_rows(identities: Sequence[Hashable], slots: Array) -> tuple[list[int],
     """
     filled = Counter[tuple[Hashable, int]]()
     numbers: dict[tuple[Hashable, int], int] = {}
-    firsts, groups = [], np.empty(len(slots), int)
+    firsts: list[int] = []
+    groups = np.empty(len(slots), int)
     for row, (identity, slot) in enumerate(zip(identities, slots.tolist(), strict=True)):
         filled[identity, slot] += 1
         groups[row] = numbers.setdefault((identity, filled[identity, slot]), len(numbers))
@@ -107,6 +109,13 @@ def _numbered_columns(table: Table) -> tuple[str, dict[int, float]]:
     if len(family) < 3 or names_a_signal(prefix):
         return "", {}
     return prefix, {column: float(text) for column, text in family.items()}
+
+
+def _span_a_cycle(table: Table, numbers: list[float]) -> bool:
+    """Whether headers are plainly places in the cycle, and not the numbers of about a hundred cycles."""
+    if numbers[0] != 1 or not all(number.is_integer() for number in numbers):
+        return numbers[0] < 0.1 * numbers[-1]
+    return numbers[-1] >= 100 and len(table) not in _USUAL_POINTS
 
 
 def _along_rows(table: Table, prefix: str, numbered: dict[int, float]) -> Layout:
@@ -236,12 +245,15 @@ def _is_even(numbers: Array) -> bool:
     return len(steps) > 0 and bool(steps.min() > 0 and np.ptp(steps) <= 0.12 * steps.min())
 
 
-def _smoother_along_rows(values: Array) -> bool | None:
-    """Curves are smooth in time and rough from one to the next. None if the two ways are too much alike."""
+def _lies_along_rows(values: Array) -> bool | None:
+    """Curves are smooth in time, rough from one to the next, and often have 101 points. None if that is no help."""
     if min(values.shape) < 3:
         return values.shape[1] > values.shape[0] if max(values.shape) >= 10 else None
+    votes = {axis == 1 for axis in (0, 1) if values.shape[axis] in _USUAL_POINTS}
+    votes = votes if len(votes) == 1 else set()
     bends = [np.abs(np.diff(values, 2, axis=axis)) for axis in (0, 1)]
-    if any(np.isnan(bend).all() for bend in bends):
-        return None
-    down, along = (float(np.nanmedian(bend)) for bend in bends)
-    return True if 3 * along < down else False if 3 * down < along else None
+    if not any(np.isnan(bend).all() for bend in bends):
+        down, along = (float(np.nanmedian(bend)) for bend in bends)
+        if 3 * min(down, along) < max(down, along):
+            votes.add(along < down)
+    return votes.pop() if len(votes) == 1 else None

@@ -43,7 +43,7 @@ class CycleTable:
     @property
     def present(self) -> Array:
         """(curves, channels): whether the curve has the channel at all."""
-        return ~np.isnan(self.values).all(axis=1)
+        return np.asarray(~np.isnan(self.values).all(axis=1))
 
     def take(self, curves: Sequence[int] | Array | slice) -> "CycleTable":
         """Some of the curves, by indices, a mask or a slice."""
@@ -58,7 +58,7 @@ class CycleTable:
                 raise GaitstreamError(f"There is no channel {channel!r}. The table has: {', '.join(self.channels)}.")
         columns = [self.channels.index(channel) for channel in channels]
         narrow = CycleTable(self.labels, channels, self.grid, self.values[:, :, columns])
-        return narrow.take(narrow.present.all(axis=1))
+        return narrow.take(np.flatnonzero(narrow.present.all(axis=1)))
 
     def label(self, column: str) -> tuple[str, ...] | None:
         """A label column, whatever its case and punctuation; None if there is none."""

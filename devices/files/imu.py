@@ -125,10 +125,16 @@ def _for_tracking(file: ImuFile, data: SensorData, rate_hz: float | None) -> Sen
     if not signals:
         raise FileError(
             file.path,
-            f"the file has {' and '.join(data.signals) or 'no usable signal'}, but tracking needs a gyroscope and an "
+            f"the file has {' and '.join(data.signals)}, but tracking needs a gyroscope and an "
             "accelerometer with gravity, or an orientation. Export it again with those.",
         )
     stamps = data.stamps
+    if "mag" in signals:  # Magnetometers are often slower, and blank in between.
+        seen = np.isfinite(signals["mag"]).all(axis=1)
+        filled = [
+            np.interp(stamps.ticks, stamps.ticks[seen], axis[seen]) for axis in signals.pop("mag").T if seen.any()
+        ]
+        signals |= {"mag": np.column_stack(filled)} if filled else {}
     if stamps.tick_s is None:
         if rate_hz is None:
             raise FileError(

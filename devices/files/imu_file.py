@@ -88,7 +88,7 @@ def _sensor(table: Table, name: str, sensor: SensorColumns, stamps: Stamps) -> S
 
     signals = {}
     if "gyr" in raw:
-        unit = sensor.units.get("gyr") or ("deg/s" if is_dot(table) else _rate_unit(table, raw["gyr"]))
+        unit = sensor.units.get("gyr") or ("deg/s" if is_dot(table) else _rate_unit(table, raw["gyr"], raw.get("acc")))
         signals["gyr"] = raw["gyr"] * unit_scale(table, columns["gyr"][0], unit, RATE_UNITS, "rad/s or deg/s")
     if "acc" in raw:
         unit = sensor.units.get("acc") or _acceleration_unit(table, raw["acc"])
@@ -107,17 +107,28 @@ def _sensor(table: Table, name: str, sensor: SensorColumns, stamps: Stamps) -> S
     return _in_order(table, name, stamps, signals)
 
 
-def _rate_unit(table: Table, gyr: Array) -> str:
+def _rate_unit(table: Table, gyr: Array, acc: Array | None) -> str:
     fast = float(np.nanpercentile(np.abs(gyr).max(axis=1), 99))
     if fast > 4000 or (fast > _FASTEST_LIMB_RAD_S and np.array_equal(gyr, gyr.round(), equal_nan=True)):
         raise table.header_error(
             f"the gyroscope reads up to {fast:.0f}, which looks like raw counts. "
             "Convert it, and put (rad/s) or (deg/s) after the columns' names."
         )
-    if fast <= _FASTEST_LIMB_RAD_S:
+    if fast <= _FASTEST_LIMB_RAD_S and not (acc is not None and _tilts_too_little(gyr, acc)):
         return "rad/s"
     log.warning("%s: the gyroscope has no unit and reads up to %.0f, so it was read as deg/s.", table.path, fast)
     return "deg/s"
+
+
+def _tilts_too_little(gyr: Array, acc: Array) -> bool:
+    """Whether gravity stays put though the gyroscope, read as rad/s, has the sensor swinging wildly: a pelvis."""
+    rows = np.isfinite(gyr + acc).all(axis=1) & acc.any(axis=1)
+    if rows.sum() < 20:
+        return False
+    directions = acc[rows] / np.linalg.norm(acc[rows], axis=1, keepdims=True)
+    steady = np.linalg.norm(directions.mean(axis=0)) > np.cos(np.radians(20))
+    tilting = np.linalg.norm(np.cross(gyr[rows], directions), axis=1)
+    return bool(steady and np.percentile(tilting, 90) > 8)
 
 
 def _acceleration_unit(table: Table, acc: Array) -> str:
@@ -195,8 +206,11 @@ def _in_order(table: Table, name: str, stamps: Stamps, signals: dict[str, Array]
     if "acc" in needed:
         usable &= signals["acc"].any(axis=1)  # A DOT's first sample is all zeros.
     rows = np.flatnonzero(usable)
-    if len(rows) == 0:
-        raise table.error(f"{name or 'the sensor'} has no complete sample. Export the file again.")
+    if len(rows) == 0 or not signals:
+        raise table.error(
+            f"{name or 'the sensor'} has no complete sample. "
+            "Export it with its gyroscope and its acceleration with gravity, or with its orientation."
+        )
     ticks = stamps.ticks[rows]
     _, firsts = np.unique(ticks, return_index=True)
     steps = np.diff(ticks)

@@ -31,7 +31,8 @@ def read_mvnx(path: PathLike) -> AngleSeries:
     """The joint angles of the limbs, and the strikes and toe-offs that MVN's foot contacts imply."""
     path = Path(path)
     joints, contact_names, rate_hz = [], [], ""
-    stamps, angles, contacts = [], [], []
+    stamps: list[Array] = []
+    angles, contacts = [], []
     for tag, element in _elements(path):
         if tag == "joint":
             joints.append(element.get("label", ""))
@@ -98,7 +99,7 @@ def _numbers(path: Path, place: str, text: str, count: int | None) -> Array:
 def _contact_events(t: Array, contacts: Array, names: list[str]) -> list[Event]:
     events = []
     for side, word in _SIDES.items():
-        down = contacts[:, [name.startswith(word) for name in names]].any(axis=1)
+        down = contacts[:, [name.startswith(word) for name in names]].sum(axis=1) > 0
         changes = (np.flatnonzero(np.diff(down)) + 1).tolist()
         # The contact flags flicker. A swing lasts longer than a fifth of a second.
         for off, strike in zip([None, *changes], [*changes, None], strict=True):

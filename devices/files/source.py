@@ -16,7 +16,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 log = logging.getLogger("gaitstream.files")
 
-MAX_BINARY_BYTES = 4 * 2**30
+MAX_BINARY_BYTES = 2 * 2**30
 MAX_TEXT_BYTES = 2**30
 
 _STRAY = re.compile("[\udc80-\udcff]")

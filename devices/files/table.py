@@ -1,6 +1,5 @@
 """The one table-reading layer: named columns over a sheet, with titles, units and number spellings dealt with."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -26,7 +25,8 @@ from estimators.arrays import Array
 
 MAX_VALUES = 250_000_000
 _COMMENT = ("#", "//", "%")
-_SAMPLE_CELLS = 20_000
+_SAMPLE_CELLS = 5000
+_ROWS_AT_ONCE = 500
 
 
 class EmptyTable(FileError):
@@ -98,16 +98,15 @@ class Table:
             raise self.error(f"the table has more than {MAX_VALUES:,} values. Split it into shorter trials.")
         if len(self.headers) - 1 in columns:
             self._check_last_number()
-        values, plain = np.empty((len(self), len(columns))), self.decimal is Decimal.POINT
-        for row in range(len(self)):
-            cells = self._cells(row)
-            if plain and "_" not in self.sheet.records[self.rows[row]]:  # float() would read 1_2 as 12.
-                try:
-                    values[row] = [float(cells[column] or math.nan) for column in columns]
-                    continue
-                except ValueError:
-                    pass
-            values[row] = [self._number(cells, row, column) for column in columns]
+        values = np.empty((len(self), len(columns)))
+        for first in range(0, len(self), _ROWS_AT_ONCE):
+            rows = range(first, min(first + _ROWS_AT_ONCE, len(self)))
+            try:
+                values[first : rows.stop] = self._regular_numbers(rows, columns)
+            except ValueError:
+                for row in rows:
+                    cells = self._cells(row)
+                    values[row] = [self._number(cells, row, column) for column in columns]
         for row, index in np.argwhere(np.abs(values) > 1e30)[:1].tolist():
             raise self.error(
                 f"{self._where(columns[index])} {values[row, index]:g} is no measurement. Correct it.", row
@@ -135,6 +134,27 @@ class Table:
     @cached_property
     def _has_single_spaces(self) -> bool:
         return all(self.sheet.records[row].count(SPACES) == len(self.headers) - 1 for row in self.rows[:200])
+
+    def _regular_numbers(self, rows: range, columns: list[int]) -> Array:
+        """The quick way, for whole rows of plainly written numbers. Raises `ValueError` for anything else."""
+        separator, width = self.sheet.separator, len(self.headers)
+        records = [self.sheet.records[self.rows[row]] for row in rows]
+        if separator == SPACES:
+            separator, records = "\t", ["\t".join(record.split()) for record in records]
+        for record in records:
+            if '"' in record or not record.count(separator) >= width - 1 >= record.rstrip(separator).count(separator):
+                raise ValueError
+        if (needed := max(columns) + 2) < width / 4:  # Just the times of a wide table
+            records = [separator.join(record.split(separator, needed)[:needed]) for record in records]
+        text = "\n" + "\n".join(records) + "\n"
+        if self.decimal is Decimal.COMMA and "." in text:
+            raise ValueError
+        if self.decimal is Decimal.COMMA and separator != ",":
+            text = text.replace(",", ".")
+        for before, after in ((separator, separator), (separator, separator), ("\n", separator), (separator, "\n")):
+            text = text.replace(before + after, f"{before}nan{after}")  # Twice, since neighbouring gaps overlap.
+        values = np.loadtxt(text[1:-1].split("\n"), delimiter=separator, usecols=columns, comments=None)
+        return values.reshape(len(rows), len(columns))
 
     def _where(self, column: int) -> str:
         return f"in column {self.headers[column] or column + 1!r},"
@@ -238,41 +258,45 @@ def _is_unit_row(cells: list[str]) -> bool:
 def _find_header(sheet: Sheet) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row of the table."""
     head = sheet.head(500)
-    ends = [index + 1 for index, cells in enumerate(head[:-1]) if cells and key(cells[0]) == "endheader"]
-    if ends:  # OpenSim's .mot and .sto
-        _check_row_count(sheet, head[: ends[0]])
-        timed = (row for row in range(ends[0], len(head)) if head[row] and key(head[row][0]).startswith("time"))
-        header = next(timed, ends[0])
-        return header, header
+    for row, cells in enumerate(head[:-1]):
+        if cells and key(cells[0]) == "endheader":  # OpenSim's .mot and .sto
+            _check_row_count(sheet, head[: row + 1])
+            timed = (below for below in range(row + 1, len(head)) if key("".join(head[below][:1])).startswith("time"))
+            names = next(timed, row + 1)
+            return names, names
+
+    # The second half of the file shows what a row of data looks like.
     body = [sheet.cells(row) for row in range(len(sheet) // 2, len(sheet), max(len(sheet) // 40, 1))]
     body = [cells for cells in body if any(map(is_number, cells))] or body
-    filled = median(sum(map(bool, cells)) for cells in body)
-    width = max(map(len, body))
+    filled, width = median(sum(map(bool, cells)) for cells in body), max(map(len, body))
     numeric = [
         column
         for column in range(width)
         if 2 * sum(column < len(cells) and is_number(cells[column]) for cells in body) >= len(body)
     ]
     wide = [row for row, cells in enumerate(head) if sum(map(bool, cells)) > filled / 2] or [0]
-    header = None
-    if 2 * len(numeric) >= filled:
-        for row, cells in enumerate(head):
-            under = [cells[column] for column in numeric if column < len(cells) and not is_blank(cells[column])]
-            if 2 * sum(map(is_number, under)) > len(under) and row in wide:
-                break
-            if row in wide and under and not (header is not None and _is_unit_row(cells)):
-                header = row
-        else:
-            row = len(head)
-        # A header reaches the last column; a title seldom does. Below a title, the header may consist of numbers.
-        if header is not None and (len(head[header]) > max(numeric, default=0) or row == len(head)):
-            return header, header
-        first = min(row, len(head) - 1)
-        if header is not None and not _has_words(head[first]):
-            return header, header
+    if 2 * len(numeric) < filled:  # A table of words, whose header is its first full row.
+        first = next(
+            (row for row in wide if len(head[row]) >= width and not sheet.records[row].startswith("# ")), wide[0]
+        )
     else:
-        first = next((row for row in wide if len(head[row]) >= width and not head[row][0].startswith("# ")), wide[0])
+        header, first = _words_above_numbers(head, wide, numeric)
+        # A header reaches the last column; a title seldom does. Below a title, the header may consist of numbers.
+        if header is not None and (len(head[header]) > max(numeric, default=0) or not _has_words(head[first])):
+            return header, header
     return (first if _has_words(head[first]) else None), first
+
+
+def _words_above_numbers(head: list[list[str]], wide: list[int], numeric: list[int]) -> tuple[int | None, int]:
+    """The last wide row with words where the data have numbers, units aside; and the first one with numbers there."""
+    header = None
+    for row in wide:
+        cells = [head[row][column] for column in numeric if column < len(head[row]) and not is_blank(head[row][column])]
+        if 2 * sum(map(is_number, cells)) > len(cells):
+            return header, row
+        if cells and not (header is not None and _is_unit_row(head[row])):
+            header = row
+    return header, wide[0] if header is None else header
 
 
 def _check_row_count(sheet: Sheet, titles: list[list[str]]) -> None:

@@ -4,19 +4,20 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-_UNLABELLED = re.compile(r"|\*\d+|(unlabell?ed|unidentified|unnamed|uname|new)[ _*-]*\d*|u_\d+", re.IGNORECASE)
+_UNLABELLED = re.compile(r"|\*\d+|(unlabell?ed|unidentified|unnamed|uname)[ _*-]*\d*|(u_|new ?)\d+", re.IGNORECASE)
 _QUANTITY = re.compile(r".+(angles?|forces?|moments?|powers?|grf|progress)\d?", re.IGNORECASE)
-_SCAPULA = re.compile(r"(inf|sup|acr|scap|stern|mandib|jaw|rib).*angle|angle.*(inf|sup)", re.IGNORECASE)
+_PLACE_ANGLE = re.compile(r"triangle|(inf|sup|acr|scap|stern|mandib|jaw|rib).*angle|angle.*(inf|sup)", re.IGNORECASE)
 _COMPUTED_PLACE = re.compile(
     r"v_(?!sac).*"  # Cortex's virtual markers. V_Sacral is a real one.
     r"|(.*[^a-z]|[lr]|left|right)?[hkasew]jc([^a-z].*|[lr])?"
     r"|.*(hip|knee|ankle|shoulder|elbow|wrist)[ ._]?(jc|(joint)?[ ._]?cent(er|re)).*"
     r"|.*(ground|virtual.*|_proj(ected)?|_s[ca][ao]?r[ae])"
-    r"|mid[ ._]?(asis?|psis?|hip|pelvis|clavicle)"
+    r"|mid[ ._]?(asis?|hip|pelvis|clavicle)"
     r"|cent(er|re)[ ._]?of[ ._]?mass.*|(.*[^a-z])?com",
     re.IGNORECASE,
 )
 _JOINT = re.compile(r"(.*(?:hip|knee|ankle))[ ._]?joint", re.IGNORECASE)
+_AXIS = re.compile("(PELVIS|THORAX|HEAD|[LR](FEMUR|TIBIA|FOOT|UPPERARM|FOREARM|HAND))_[XYZ]")
 _BONE = re.compile("(PEL|HED|TRX|[LR](FE|TI|FO|TO|CL|HU|RA|HN))O")
 
 
@@ -47,8 +48,8 @@ def is_unlabelled(label: str) -> bool:
 
 
 def is_quantity(label: str) -> bool:
-    """Whether this names an angle, force, moment or power. The scapula's angles are places."""
-    return _QUANTITY.fullmatch(bare(label)) is not None and _SCAPULA.search(label) is None
+    """Whether this names an angle, force, moment or power. The scapula's angles, and a cluster's triangle, are places."""
+    return _QUANTITY.fullmatch(bare(label)) is not None and _PLACE_ANGLE.search(label) is None
 
 
 def computed_labels(labels: Sequence[str]) -> set[str]:
@@ -61,6 +62,12 @@ def computed_labels(labels: Sequence[str]) -> set[str]:
         joint = _JOINT.fullmatch(label)
         # "L.KneeJoint" beside "L.Knee" is the centre. On its own it may be the marker.
         if joint and any(other.startswith(joint[1]) and "joint" not in other.lower() for other in labels):
+            computed.add(label)
+        # Between two markers it is computed. Without them it is the one on the sacrum.
+        if re.fullmatch("mid[ ._]?psis?", name.lower()) and sum("psi" in other.lower() for other in labels) > 2:
+            computed.add(label)
+        # CGM2 draws each bone's axes as LFEMUR_X, LFEMUR_Y and LFEMUR_Z.
+        if _AXIS.fullmatch(name):
             computed.add(label)
         # Plug-in Gait draws each bone as four points. One such name alone may be a landmark: LFEL, an epicondyle.
         if _BONE.fullmatch(name):

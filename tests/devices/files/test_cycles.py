@@ -108,6 +108,12 @@ def test_as_people_save_them(saved, form, way):
     np.testing.assert_array_equal(table.values, VALUES)
 
 
+def test_curves_that_are_nearly_alike_still_lie_along_their_percents(saved):
+    alike = KNEE[0, :, 0] + np.arange(12)[:, None] / 100
+    table = read_cycles(saved(text(["subject", *GRID], ([n, *row] for n, row in enumerate(alike)))))
+    np.testing.assert_allclose(table.values[..., 0], alike)
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in [LONG, *long_rows()]:

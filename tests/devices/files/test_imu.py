@@ -148,6 +148,23 @@ def test_lost_repeated_swapped_and_blank_samples(saved):
     assert_true_signals(frame, np.r_[0:10, 14:20, 21:COUNT])
 
 
+def test_a_slow_sensor_in_unstated_degrees_shows_against_gravity(saved, caplog):
+    sway = np.sin(2 * np.pi * 2.5 * T)[:, None] * [0, 1, 0]
+    upright = np.tile([0, 0, G], (COUNT, 1))
+    np.testing.assert_allclose(read_imu(saved(table(PLAIN, T, 2 * sway, upright)), "pelvis").gyr, 2 * sway)
+    assert not caplog.text
+    np.testing.assert_allclose(
+        read_imu(saved(table(PLAIN, T, 20 * sway, upright)), "pelvis").gyr, np.radians(20 * sway)
+    )
+    assert "read as deg/s" in caplog.text
+
+
+def test_a_slower_magnetometer_is_filled_in(saved):
+    mag = np.where(N[:, None] % 3 == 0, T[:, None] * [1, 2, 3], np.nan)
+    frame = read_imu(saved(table(PLAIN + ",mag_x,mag_y,mag_z", T, GYR, ACC, mag)), "pelvis")
+    np.testing.assert_allclose(frame.mag, T[:, None] * [1, 2, 3], atol=1e-12)
+
+
 def test_choosing_among_several_sensors(saved):
     path = saved(apdm())
     np.testing.assert_allclose(read_imu(path, "pelvis").gyr, 2 * GYR)
