@@ -22,7 +22,7 @@ from estimators.outputs import State
 from estimators.tracker import Tracker
 from streamer.replay import Target, Timed, stream
 from tests.devices.mosquitto import Mosquitto
-from tests.streamer.service.live import serving
+from tests.streamer.service.live import serve_process, wait_for
 
 SENSORS = {
     **{"pelvis": "B91", "thigh_l": "C45", "thigh_r": "C3C", "shank_l": "BA5", "shank_r": "C35"},
@@ -57,7 +57,8 @@ def from_files(source: Input) -> list[State]:
 
 def through(broker: Any, messages: list[Timed], folder: Path, restart_at: float | None = None) -> Recording:
     """Stream in real time. The broker restarts after `restart_at` seconds."""
-    with serving(mqtt=broker.url, record=folder) as client:
+    with serve_process(folder, "--mqtt", broker.url) as client:
+        wait_for(lambda: "Ready" in client.log.read_text(encoding="utf-8"))
         restart = threading.Timer(restart_at or 0, broker.restart if restart_at else lambda: None)
         restart.start()
         with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:

@@ -1,4 +1,4 @@
-"""Threads for slow work, which stand aside while the loop has frames to serve.
+"""The service's event loop, and threads for slow work that stand aside while the loop is busy.
 
 A plain thread would not do. The loop lets go of the GIL several times for each frame, and a busy thread then keeps
 it for a whole switch interval each time. So a job checks, at every function call, whether the loop is at work.
@@ -6,6 +6,7 @@ it for a whole switch interval each time. So a job checks, at every function cal
 
 import asyncio
 import logging
+import selectors
 import sys
 import threading
 import time
@@ -21,26 +22,47 @@ _LONGEST_PAUSE_S = 0.02  # After this long a job takes a turn anyway, so that ov
 _TURN_S = 0.004
 
 
-class RightOfWay:
-    """The loop holds `lock` while it serves frames. `needed` says whether any subject is live."""
+class _RightOfWay(selectors.DefaultSelector):
+    """Holds `busy` except while the loop sleeps. `jobs` has the threads that are running one."""
 
     def __init__(self) -> None:
-        self.lock = threading.Lock()
-        self.needed = False
+        super().__init__()
+        self.jobs: set[int] = set()
+        self.busy = threading.Lock()
+        self.busy.acquire()
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if timeout == 0:
+            return super().select(0)
+        if self.jobs and (ready := super().select(0)):
+            return ready
+        self.busy.release()
+        try:
+            return super().select(timeout)
+        finally:
+            self.busy.acquire()
 
     def hook(self) -> Callable[..., None]:
-        """A function for `sys.setprofile` that pauses its thread while the lock is held."""
-        lock, locked, turn_ends = self.lock, self.lock.locked, 0.0
+        """A function for `sys.setprofile` that pauses its thread while the loop is busy."""
+        busy, is_busy, turn_ends = self.busy, self.busy.locked, 0.0
 
         def give_way(frame: Any, event: str, argument: Any) -> None:
             nonlocal turn_ends
-            if locked() and time.monotonic() > turn_ends:
-                if lock.acquire(timeout=_LONGEST_PAUSE_S):
-                    lock.release()
+            if is_busy() and time.monotonic() > turn_ends:
+                if busy.acquire(timeout=_LONGEST_PAUSE_S):
+                    busy.release()
                 else:
                     turn_ends = time.monotonic() + _TURN_S
 
         return give_way
+
+
+class ServiceLoop(asyncio.SelectorEventLoop):
+    """The loop that a service needs: one to which the jobs of a `Lane` give way."""
+
+    def __init__(self) -> None:
+        self.way = _RightOfWay()
+        super().__init__(self.way)
 
 
 class Lane:
@@ -49,9 +71,11 @@ class Lane:
     Its threads are daemons, so that a job which hangs cannot keep the service from stopping.
     """
 
-    def __init__(self, name: str, way: RightOfWay, threads: int = 1) -> None:
-        self._loop = asyncio.get_running_loop()
-        self._way = way
+    def __init__(self, name: str, threads: int = 1) -> None:
+        loop = asyncio.get_running_loop()
+        if not isinstance(loop, ServiceLoop):
+            raise TypeError("The service must run on a ServiceLoop.")
+        self._loop = loop
         self._jobs: SimpleQueue[tuple[Callable[[], Any], Callable[[Any], None] | None] | None] = SimpleQueue()
         self._threads = [threading.Thread(target=self._run, name=name, daemon=True) for _ in range(threads)]
         for thread in self._threads:
@@ -67,9 +91,11 @@ class Lane:
             self._jobs.put(None)
 
     def _run(self) -> None:
+        way, thread = self._loop.way, threading.get_ident()
         while (entry := self._jobs.get()) is not None:
             job, then = entry
-            sys.setprofile(self._way.hook() if self._way.needed else None)
+            way.jobs.add(thread)
+            sys.setprofile(way.hook())
             try:
                 result = job()
             except Exception:
@@ -77,6 +103,7 @@ class Lane:
                 continue
             finally:
                 sys.setprofile(None)
+                way.jobs.discard(thread)
             if then:
                 with suppress(RuntimeError):  # The loop has closed.
                     self._loop.call_soon_threadsafe(then, result)

@@ -12,7 +12,7 @@ MAX_BYTES = 32 * 2**20
 _OVERHEAD_BYTES = 500
 _CURRENT = SECOND // 20  # Under overload, a frame that has waited less than this is still estimated.
 _CALM = SECOND  # Overload is over when nothing was skipped for this long.
-_CATCHING_UP = 3 * SECOND // 2  # The time allowed for the frames that came during a calibration.
+_CATCHING_UP = 3 * SECOND // 2
 _GAP_S = 0.045  # Thinning leaves about 20 frames a second. If the wait still grows, the gap grows faster.
 
 
@@ -66,8 +66,9 @@ class Backlog:
         return waiting
 
     def excuse(self, now: int) -> None:
-        """What waits now was held up by a calibration, not by load."""
-        self._excused_until = now + _CATCHING_UP
+        """What waits now was held up by a calibration, not by load. It gets as long again to catch up, and more."""
+        held_up = now - self.queue[0].arrival if self.queue else 0
+        self._excused_until = max(self._excused_until, now + held_up + _CATCHING_UP)
 
     def overloaded(self, now: int) -> bool:
         """Whether frames are being skipped."""

@@ -11,7 +11,6 @@ from devices.mapper import Mapper
 from devices.wire.inputs import Control, decode, encode
 from devices.wire.topics import Address, BadMessage, parse_topic
 from estimators.errors import GaitstreamError
-from streamer.service.background import RightOfWay
 from streamer.service.clock import SECOND, now_ns
 from streamer.service.share import Share
 from streamer.service.subject import Shared, Subject
@@ -28,12 +27,12 @@ _option, _receive = zmq.backend.Socket.get, zmq.backend.Socket.recv
 class Hub:
     """`subjects` has the newest run of each name. A run that has ended stays in `runs` until it is closed."""
 
-    def __init__(self, socket: zmq.Socket, shared: Shared, share: Share, way: RightOfWay) -> None:
+    def __init__(self, socket: zmq.Socket, shared: Shared, share: Share) -> None:
         self.subjects: dict[str, Subject] = {}
         self.runs: list[Subject] = []
         self.changed = False
         self.mapper = Mapper(shared.setup.mapping)
-        self._socket, self._shared, self._way = socket, shared, way
+        self._socket, self._shared = socket, shared
         self._loop = asyncio.get_running_loop()
         self._turns: deque[Subject] = deque()
         self._waiting: set[Subject] = set()
@@ -53,10 +52,8 @@ class Hub:
 
     def pump(self) -> None:
         """Read what has come and work on it, for a short while."""
-        with self._way.lock:
-            # ZeroMQ signals only a change, so `more` has to be followed up.
-            more = self._read()
-            self._work()
+        more = self._read()  # ZeroMQ signals only a change, so this has to be followed up.
+        self._work()
         if more or self._turns:
             self._schedule()
 

@@ -1,8 +1,10 @@
 """Runs the service as a process's main job: signals, the terminal, and the interpreter's settings."""
 
 import asyncio
+import atexit
 import gc
 import logging
+import os
 import signal
 import sys
 from collections.abc import Awaitable, Callable, Iterator
@@ -14,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from devices.wire.states import StateEncoder
 from estimators.outputs import State
 from estimators.tracker import Tracker
+from streamer.service.background import ServiceLoop
 from streamer.service.service import Options, Service, running
 from streamer.service.terminal import live_table, logging_aside
 
@@ -34,18 +37,38 @@ def run(options: Options, job: Callable[[Service], Awaitable[None]]) -> None:
                 with live_table(service, console):
                     await job(service)
 
-    with _tuned(), logging_aside(console), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(main())
+    loop, status = ServiceLoop(), 2
+    try:
+        with _tuned(), logging_aside(console), asyncio.Runner(loop_factory=lambda: loop) as runner:
+            runner.run(main())
+        status = 0
+    finally:
+        if loop.way.jobs:
+            atexit.register(_leave_the_compiler, loop, status)
+
+
+def _leave_the_compiler(loop: ServiceLoop, status: int) -> None:
+    """An ordinary exit takes LLVM apart under a thread that is still compiling, which aborts the process."""
+    if loop.way.jobs:
+        sys.stdout.flush()
+        os._exit(status)
 
 
 async def serve(service: Service) -> None:
     """Get ready for a first subject, and wait to be stopped."""
-    service.calibrating.submit(warm_up, lambda _: log.info("Ready. Ctrl-C stops the service."))
+
+    def prepare() -> None:
+        warm_up()
+        if service.broker:
+            warm_up(imu=True)
+
+    service.calibrating.submit(prepare, lambda _: log.info("Ready. Ctrl-C stops the service."))
     await service.stop.wait()
 
 
 def warm_up(imu: bool = False) -> None:
     """Load, or on a first run compile, the tracker's code for markers or for IMUs."""
+    sys.setprofile(None)  # Giving way would slow the compiler, and nobody is tracked before it is done.
     try:
         from devices.walker.sensors import Cameras, Imus
         from devices.walker.walk import Walk

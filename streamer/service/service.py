@@ -18,7 +18,7 @@ from devices.wire.topics import INGEST, PUBLISH, SERVICE_STATUS, VIEW
 from estimators.errors import GaitstreamError
 from offline.monitor.monitor import Monitor, load_norms
 from streamer.page.process import PageProcess
-from streamer.service.background import Lane, RightOfWay
+from streamer.service.background import Lane
 from streamer.service.hub import Hub
 from streamer.service.outlet import Outlet
 from streamer.service.recorder import Recorder
@@ -53,7 +53,7 @@ class Options:
 
 @asynccontextmanager
 async def running(options: Options, stop: asyncio.Event) -> AsyncIterator["Service"]:
-    """A service that listens for as long as the block lasts, and then closes its recordings."""
+    """A service on a `ServiceLoop`. It listens for as long as the block lasts, and then closes its recordings."""
     async with AsyncExitStack() as stack:
         service = Service(options, stop)
         await service.start(stack)
@@ -73,7 +73,6 @@ class Service:
         self.page: PageProcess | None = None
         self.status: dict[str, Any] = {}
         self.on_heartbeat: Callable[[], None] = lambda: None
-        self.way = RightOfWay()
         self._tally = Tally()
         self._share = Share.parse(options.worker, options.setup.service.subjects)
         self._started = self._last_beat = time.monotonic()
@@ -101,14 +100,14 @@ class Service:
         if options.http:
             self._start_page(options.http, stack)
 
-        self.calibrating, scoring = Lane("calibrate", self.way, threads=2), Lane("score", self.way)
+        self.calibrating, scoring = Lane("calibrate", threads=2), Lane("score")
         stack.callback(self.calibrating.close)
         stack.callback(scoring.close)
         shared = Shared(
             *(setup, self._outlet, self._recorder, notes, self._tally, self.calibrating, scoring),
             new_monitor=lambda: Monitor(setup.monitor, norms),
         )
-        self.hub = Hub(inbound, shared, self._share, self.way)
+        self.hub = Hub(inbound, shared, self._share)
         try:
             if self.broker:
                 await self._connect(self.broker, stack)
@@ -185,7 +184,6 @@ class Service:
             self._load = (cpu_s - self._cpu_s) / (now - self._last_beat)
         self._last_beat, self._cpu_s, self.hub.changed = now, cpu_s, False
         self.hub.close_idle()
-        self.way.needed = any(subject.voice.states for subject in self.hub.runs)
         self._tally.counts["unrecorded"] = self._recorder.lost if self._recorder else 0
         self._tally.counts["mqtt_dropped"] = link.dropped if link else 0
         problems = self._problems()

@@ -60,7 +60,7 @@ def live_table(service: Service, console: Console) -> Iterator[None]:
     if not console.is_terminal:
         yield
         return
-    lane, drawing = Lane("terminal", service.way), False
+    lane, drawing = Lane("terminal"), False
 
     def drawn(_: None) -> None:
         nonlocal drawing

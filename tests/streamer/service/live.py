@@ -17,6 +17,7 @@ from devices.walker.walk import Walk
 from devices.wire.inputs import Control
 from devices.wire.topics import SERVICE_STATUS
 from devices.zeromq import Sender, Subscriber
+from streamer.service.background import ServiceLoop
 from streamer.service.service import Options, running
 
 ANY_PORT = "tcp://127.0.0.1:*"
@@ -103,7 +104,7 @@ def serving(**options):
 
     def run():
         try:
-            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            with asyncio.Runner(loop_factory=ServiceLoop) as runner:
                 runner.run(main())
         except Exception as error:
             failures.append(error)

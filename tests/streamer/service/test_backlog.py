@@ -54,7 +54,7 @@ def test_commands_and_frames_held_up_by_a_calibration_are_kept():
     backlog.add(Waiting(None, 4, 0, 0, meter))
     meter.newest = 4
     backlog.excuse(60 * SECOND)
-    assert [backlog.take(now * SECOND).number for now in (60, 61, 90, 90)] == [0, 1, 3, 4]
+    assert [backlog.take(now * SECOND).number for now in (60, 120, 150, 150)] == [0, 1, 3, 4]
 
 
 def test_the_queue_is_bounded():

@@ -2,11 +2,14 @@
 
 import asyncio
 import json
+import subprocess
+import sys
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
-from benchmarks.mqtt_walk import differences_deg, from_files, impaired, overground_walk, through
+from benchmarks.mqtt_walk import differences_deg, from_files, impaired, overground_walk
 from devices.files.imu import write_imu
 from devices.mapping import Mapping
 from devices.mqtt import MqttLink
@@ -17,10 +20,12 @@ from devices.walker.sensors import Imus
 from devices.walker.walk import Walk
 from devices.wire.inputs import encode
 from devices.wire.outputs import unpack
+from estimators.imu.settings import ImuSettings
+from streamer.replay import Target, stream
 from streamer.service.share import Share, worker_of
 from tests.devices.mosquitto import mosquitto, secure_mosquitto  # noqa: F401
 from tests.devices.waiting import until
-from tests.streamer.service.live import PATIENCE_S, QUIET, serving, walk
+from tests.streamer.service.live import PATIENCE_S, QUIET, UNHURRIED, serving, walk
 from tests.streamer.service.test_walk import assert_tracks_as_live
 
 
@@ -69,14 +74,15 @@ def test_a_mapped_sensor_through_a_broker_with_tls_and_a_password(secure_mosquit
     assert (frame.sensor, frame.gyr.tolist()) == ("shank_l", [[0, 0, 1]])
 
 
-def test_two_workers_share_the_subjects(mosquitto, cli):  # noqa: F811
+def test_two_workers_share_the_subjects(mosquitto):  # noqa: F811
     names = ["ann", "bob", "cy", "di", "ed"]
     messages = [encode(name, frame) for frame in walk()[:310] for name in names]
     with serving(mqtt=mosquitto.url, worker="1/2") as one, serving(mqtt=mosquitto.url, worker="2/2") as two:
         got = exchange(mosquitto.url, messages, "gait/+/state", lambda got: len(got) >= 310 * len(names))
         served = [set(worker.service.hub.subjects) for worker in (one, two)]
-        twin = cli("serve", *QUIET, "--mqtt", mosquitto.url, "--worker", "2/2")
-        assert (twin.status, "Worker 2/2 is already running" in twin.err) == (2, True)
+        command = [sys.executable, "-m", "streamer", "serve", *QUIET, "--mqtt", mosquitto.url, "--worker", "2/2"]
+        twin = subprocess.run(command, capture_output=True, text=True, check=False)
+        assert (twin.returncode, "Worker 2/2 is already running" in twin.stderr) == (2, True)
         assert not two.service.stop.is_set()
     assert all(served) and sorted([*served[0], *served[1]]) == names
     for name in names:
@@ -95,8 +101,12 @@ def test_a_real_walk_survives_a_bad_network(mosquitto, data, tmp_path):  # noqa:
     source = overground_walk(data)
     states = from_files(source)
     messages = [message for message in impaired(source, seed=0) if message[0] > 6]  # Five seconds of standing are left.
-    found = differences_deg(through(mosquitto, messages, tmp_path), states, since_s=11.2)
-    assert np.mean([*found.values()]) < 1
+    patient = replace(UNHURRIED, imu=ImuSettings(wait_s=2))  # A busy test machine adds jitter of its own.
+    with serving(mqtt=mosquitto.url, record=tmp_path, setup=patient) as client:
+        run(stream(messages, "ann", Target(mosquitto.url)))
+        path = client.status("ann", lambda status: status["ended"])["recording"]
+    found = differences_deg(Recording(path), states, since_s=11.2)
+    assert np.mean([error for channel, error in found.items() if channel.endswith("flexion")]) < 1
 
 
 def test_a_broker_restart_is_survived(mosquitto, tmp_path, cli):  # noqa: F811

@@ -17,6 +17,7 @@ from devices.zeromq import Subscriber
 from estimators.frames import ImuFrame
 from estimators.tracker import Tracker
 from streamer.service import sockets
+from streamer.service.backlog import Backlog
 from tests.streamer.service.live import PATIENCE_S, codes, serving, walk
 from tests.streamer.service.test_walk import assert_tracks_as_live
 
@@ -125,7 +126,7 @@ def test_a_calibration_that_hangs_stalls_nobody(monkeypatch):
 
 def test_overload_thins_the_estimates_but_not_the_recording(tmp_path, monkeypatch):
     intercept(monkeypatch, lambda tracker, frame: frame.seq >= 400 and time.sleep(0.01))
-    monkeypatch.setattr("streamer.service.backlog._CATCHING_UP", 0)
+    monkeypatch.setattr(Backlog, "excuse", lambda backlog, now: None)
     frames = walk(20)
     with serving(record=tmp_path, setup=Setup(service=ServiceSettings(max_wait_s=0.1))) as client:
         client.send("ann", *frames[:400])
