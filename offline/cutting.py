@@ -11,7 +11,7 @@ from estimators.outputs import Event
 
 @dataclass(frozen=True)
 class LeftOut:
-    """A stance or stride that is not in the table: its start (seconds, or samples if there is no clock), plate or leg."""
+    """A stance or stride not in the table: its start in seconds (samples, if there is no clock), its plate or leg."""
 
     start: float
     where: str

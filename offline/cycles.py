@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from devices.files.angles import read_angles
 from devices.files.c3d import is_c3d, read_c3d
 from devices.files.cycle_table import CycleTable, join_cycles
@@ -22,17 +20,12 @@ from devices.recording.reader import is_recording
 from estimators.errors import GaitstreamError
 from estimators.outputs import Side
 from offline.cutting import Cut
-from offline.elastic.figures import lines
 from offline.forces.columns import sheet_forces
 from offline.forces.plates import c3d_forces
 from offline.forces.record import ForceRecord
 from offline.forces.stances import CUTOFF_HZ, cut_stances
 from offline.loading import CYCLES_FILE, SUMMARY_FILE
-from offline.report.figures import COLOURS, cycle_axes, legend, panels, style, to_svg
-from offline.stats.words import channel_name, unit_of
 from offline.strides import cut_strides
-
-_MOST_PANELS = 18
 
 
 def cut_file(
@@ -60,7 +53,9 @@ def cut_file(
         return cut_stances(
             record, mass_kg=mass_kg, cutoff_hz=cutoff_hz, threshold=threshold, sides=sides, keep_partial=keep_partial
         )
-    except FileError:
+    except FileError as error:
+        if record is None and "no joint angles" in str(error) and not (angles or events):
+            raise GaitstreamError(f"{error} No forces were found either: their columns are named like Fx1.") from None
         raise
     except GaitstreamError as error:
         raise NoCycles(f"{path}: {error}") from None
@@ -115,6 +110,8 @@ class Trials:
 
     def write(self, out: Path, keep: Sequence[Path] = ()) -> None:
         """Write the table, a picture of it, what was left out, and a single trial's events. `keep` are not replaced."""
+        from offline.cycles_picture import cycles_picture  # Matplotlib is slow to load.
+
         table = self.table()
 
         def is_input(name: str) -> bool:
@@ -131,7 +128,7 @@ class Trials:
         with replacing(out / SUMMARY_FILE) as file:
             json.dump(self.summary(), file, indent=2)
         with replacing(out / "cycles.svg", binary=True) as file:
-            file.write(_picture(table, "stance" if self.kind == "stance" else "cycle"))
+            file.write(cycles_picture(table, "stance" if self.kind == "stance" else "cycle"))
 
 
 def _forces(path: Path, rate_hz: float | None) -> ForceRecord | None:
@@ -141,21 +138,3 @@ def _forces(path: Path, rate_hz: float | None) -> ForceRecord | None:
     if is_mvnx(path) or ANGLE_SHEET in sheet_names(path):
         return None
     return sheet_forces(read_sheet(path), rate_hz)
-
-
-@style()
-def _picture(table: CycleTable, span: str) -> bytes:
-    """Every curve, left and right in two colours, to check the cutting by eye."""
-    channels = table.channels[:_MOST_PANELS]
-    figure, axes = panels(len(channels))
-    for index, (panel, channel) in enumerate(zip(axes, channels, strict=True)):
-        for side, colour in zip("lr", COLOURS, strict=False):
-            rows = (np.array(table.labels["side"]) == side) & table.present[:, index]
-            if rows.any():
-                lines(panel, table.grid, table.values[rows, :, index], colour)
-        cycle_axes(panel, channel_name(channel), "body weights" if span == "stance" else unit_of(channel), span)
-    legend(
-        figure,
-        [(axes[0].plot([], color=colour)[0], side) for side, colour in zip(("left", "right"), COLOURS, strict=False)],
-    )
-    return to_svg(figure)

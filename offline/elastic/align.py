@@ -15,6 +15,7 @@ from offline.elastic.paths import BLOCK, best_warps
 
 MOST_PASSES = 30
 _TOLERANCE = 1e-3  # the mean has settled when a pass gains less than this share of the objective
+_CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
 _SEARCH_POINTS = range(81, 202)  # curves with other numbers of points are searched at 101
 
 
@@ -69,7 +70,7 @@ def align(
     velocity = calculus.velocities(_for_search(curves, grid))
     weight = penalty * curves.shape[1]
     template = velocity.mean(axis=0)
-    found, previous, whole_grid = None, np.inf, True
+    found, previous, whole_grid = np.empty(0), np.inf, True
     for passes in range(1, MOST_PASSES + 1):
         # Between a first and a last pass over the whole grid, paths are sought only near the previous ones.
         found = _search(template, velocity, penalty, None if whole_grid else found, workers)
@@ -132,7 +133,9 @@ def _for_search(curves: Array, grid: Array | None) -> Array:
 
 
 def _on_grid(warps: Array, points: int, grid: Array | None) -> Array:
-    return calculus.compose(warps, unit_grid(points, grid))
+    warps = calculus.compose(warps, unit_grid(points, grid))
+    warps[:, [0, -1]] = 0, 1  # exactly, whatever the rounding
+    return warps
 
 
 def _search(
@@ -142,7 +145,7 @@ def _search(
         block = slice(start, start + BLOCK)
         return best_warps(template, velocity[block], penalty * len(template), None if near is None else near[block])
 
-    with ThreadPoolExecutor(workers or numba.config.NUMBA_NUM_THREADS) as pool:
+    with ThreadPoolExecutor(workers or _CORES) as pool:
         return np.concatenate(list(pool.map(solve, range(0, len(velocity), BLOCK))))
 
 

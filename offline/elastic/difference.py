@@ -67,8 +67,10 @@ def compare_elastic(
     pooled = align(np.concatenate([a, b]), penalty)
     aligned, warps = pooled.aligned, pooled.warps
     sizes = _sizes(aligned, len(a)).reshape(len(aligned), -1)
-    p = holm(np.array([_p(values[: len(a)], values[len(a) :], paired, consecutive, rng) for values in (sizes, warps)]))
-    return ElasticDifference(*p.tolist(), (aligned[: len(a)], aligned[len(a) :]), (warps[: len(a)], warps[len(a) :]))
+    p = holm(
+        np.array([_p(values[: len(a)], values[len(a) :], paired, consecutive, rng) for values in (sizes, warps)])
+    ).tolist()
+    return ElasticDifference(p[0], p[1], (aligned[: len(a)], aligned[len(a) :]), (warps[: len(a)], warps[len(a) :]))
 
 
 def _sizes(aligned: Array, first: int) -> Array:

@@ -35,7 +35,7 @@ def blocks(
     """A figure of the aligned curves and the warps, and a table of the largest differences."""
     span, largest = span_of(channels), np.abs(result.size).max(axis=1)
     shown = sorted(np.argsort(-largest)[:_MOST_CHANNELS].tolist())
-    rows = []
+    rows: list[list[str]] = []
     for channel in shown:
         at = np.abs(result.size[channel]).argmax()
         amount = number(result.size[channel, at], signed=True) + unit_of(channels[channel])

@@ -56,14 +56,16 @@ class Colouring:
             colours[known] = self._scale().to_rgba(self.values[known])
         return colours
 
-    def explain(self, figure: Figure, axes: list[Axes]) -> None:
-        """Add the legend or colour bar."""
+    def explain(self, figure: Figure) -> None:
+        """Add the legend or colour bar, above the panels."""
         if self._has_legend:
             pairs = zip(self.words, COLOURS, strict=False)
             legend(figure, [(Line2D([], [], color=colour), f"{self.name} {word}") for word, colour in pairs])
             return
-        shrink = min(1.0, 2.2 / figure.get_figheight())
-        bar = figure.colorbar(self._scale(), ax=axes, label=self.name[:40], shrink=shrink, pad=0.015)
+        inch = 1 / figure.get_figheight()
+        strip = figure.add_axes((0.62, 1 - 0.14 * inch, 0.35, 0.09 * inch))
+        bar = figure.colorbar(self._scale(), cax=strip, orientation="horizontal")
+        figure.text(0.61, 1 - 0.1 * inch, self.name[:40], ha="right", va="center")
         if self.words:
             bar.set_ticks([])
 
@@ -88,7 +90,7 @@ def lines(axes: Axes, x: Array, curves: Array, colours: Array | str, width: floa
 def warp_axes(axes: Axes, title: str, span: str) -> None:
     """Label a panel of warps drawn as their departure from the identity, in percent."""
     axes.axhline(0, color="black", linewidth=0.6)
-    cycle_axes(axes, title, f"later by (% of the {span})", span)
+    cycle_axes(axes, title, "delay (%)", span)
 
 
 def delays(warps: Array, grid: Array) -> Array:
@@ -100,7 +102,7 @@ def delays(warps: Array, grid: Array) -> Array:
 def overview(result: ElasticResult, shown: list[int], colouring: Colouring) -> Figure:
     """Each shown channel before and after alignment, and the warps."""
     sample, grid, colours = result.sample, result.fit.grid, colouring.rgba
-    figure, axes = panels(2 * len(shown) + 2, columns=len(shown) + 1, fit=True)
+    figure, axes = panels(2 * len(shown) + 2, columns=len(shown) + 1)
     before, after = axes[: len(shown) + 1], axes[len(shown) + 1 :]
     for column, channel in enumerate(shown):
         name = sample.channels[channel]
@@ -111,7 +113,7 @@ def overview(result: ElasticResult, shown: list[int], colouring: Colouring) -> F
     _warps(before[-1], result.warps, grid, colours, "Warps", sample.span)
     lines(after[-1], grid, delays(result.warps, grid), colours)
     warp_axes(after[-1], "as delays", sample.span)
-    colouring.explain(figure, axes)
+    colouring.explain(figure)
     return figure
 
 
@@ -122,7 +124,7 @@ def penalties(result: ElasticResult, sweep: Sweep, shown: list[int], colouring: 
     rows = sorted({tried[0], used if tried[0] < used < tried[-1] else tried[len(tried) // 2], tried[-1]})
     atypical = np.argsort(sweep.alignments[tried[0]].distances)[-_ATYPICAL:]
     colours = colouring.rgba[sweep.rows][atypical]
-    figure, axes = panels(len(rows) * (len(shown) + 1), columns=len(shown) + 1, height_in=2.1, fit=True)
+    figure, axes = panels(len(rows) * (len(shown) + 1), columns=len(shown) + 1, height_in=2.1)
     for row, penalty in enumerate(rows):
         alignment, (first, *others) = sweep.alignments[penalty], axes[row * (len(shown) + 1) :][: len(shown) + 1]
         title = f"λ = {penalty:g}{' (used)' if penalty == used else ''}"
@@ -132,7 +134,7 @@ def penalties(result: ElasticResult, sweep: Sweep, shown: list[int], colouring: 
             lines(panel, grid, alignment.aligned[:, channel], "#c5cad0")
             lines(panel, grid, alignment.aligned[atypical, channel], colours, 1.1)
             cycle_axes(panel, channel_name(sample.channels[channel]), unit_of(sample.channels[channel]), sample.span)
-    colouring.explain(figure, axes)
+    colouring.explain(figure)
     return figure
 
 
@@ -141,7 +143,7 @@ def amplitude(result: ElasticResult, channel: int, colouring: Colouring) -> Figu
     """For each mode of one channel: every curve's part in it, its extremes about the mean, and its scores."""
     fit, span, colours = result.fit, result.sample.span, colouring.rgba
     modes, unit, mean = min(fit.modes, 4), unit_of(fit.channels[channel]), fit.amplitude.mean[channel]
-    figure, axes = panels(3 * modes, columns=modes, height_in=1.9, fit=True)
+    figure, axes = panels(3 * modes, columns=modes, height_in=2.0)
     for mode in range(modes):
         parts, extremes, spread = axes[mode::modes]
         scores, shape = result.scores[:, channel * fit.modes + mode], fit.amplitude.shapes[channel, mode]
@@ -151,7 +153,7 @@ def amplitude(result: ElasticResult, channel: int, colouring: Colouring) -> Figu
             extremes.plot(fit.grid, mean + score * shape, dashes, color="black", linewidth=1.1)
         cycle_axes(extremes, "", unit, span)
         _scores(spread, scores, colouring)
-    colouring.explain(figure, axes)
+    colouring.explain(figure)
     return figure
 
 
@@ -160,7 +162,7 @@ def phase(result: ElasticResult, channel: int, colouring: Colouring) -> Figure:
     """For each phase mode: one channel's mean as the mode times it, the mode's warps, and its scores."""
     fit, span = result.fit, result.sample.span
     modes, name = min(fit.modes, 4), fit.channels[channel]
-    figure, axes = panels(3 * modes, columns=modes, height_in=1.9, fit=True)
+    figure, axes = panels(3 * modes, columns=modes, height_in=2.0)
     for mode in range(modes):
         timed, warps, spread = axes[mode::modes]
         scores = result.scores[:, mode - fit.modes]
@@ -174,13 +176,13 @@ def phase(result: ElasticResult, channel: int, colouring: Colouring) -> Figure:
         lines(warps, even, delays(along, even), colours)
         warp_axes(warps, "", span)
         _scores(spread, scores, colouring)
-    colouring.explain(figure, axes)
+    colouring.explain(figure)
     return figure
 
 
 def _warps(axes: Axes, warps: Array, grid: Array, colours: Array | str, title: str, span: str) -> None:
     lines(axes, grid, grid[0] + warps * np.ptp(grid), colours)
-    cycle_axes(axes, title, "% in the curve as given", span)
+    cycle_axes(axes, title, "% as given", span)
     axes.set_ylim(0, 100)
 
 

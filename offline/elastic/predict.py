@@ -98,6 +98,8 @@ def predict_traits(
     if lacking := [f"{name} ({count(missing[name], 'curve')})" for name in results if missing[name]]:
         handling = "were given the subjects' mean" if impute else "are left out for that trait alone"
         warnings.append(f"Some curves lack {listing(lacking)}. They {handling}.")
+    if len(results) > 0.05 * (resamples + 1):
+        warnings.append(f"With {len(results)} traits, no adjusted p can fall below 0.05. Raise --draws.")
     if few := [name for name, result in results.items() if result.few_subjects]:
         fewest = min((results[name] for name in few), key=lambda result: result.subjects)
         warnings.append(

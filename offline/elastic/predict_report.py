@@ -29,12 +29,13 @@ _MARKS = {
 
 def findings(results: Predictions) -> list[str]:
     """A sentence for each trait; with several, a headline first."""
-    sentences = [_finding(name, trait) for name, trait in results.traits.items()]
+    adjusted = results.adjusted("curves_add")
+    sentences = [_finding(name, trait, adjusted[name]) for name, trait in results.traits.items()]
     if len(sentences) == 1:
         return sentences
-    adds = [name for name, p in results.adjusted("curves_add").items() if p <= _ALPHA]
+    adds = [name for name, p in adjusted.items() if p <= _ALPHA]
     headline = f"Whole curves add to the landmarks for {len(adds)} of {len(sentences)} traits"
-    return [f"{headline}{f' ({listing(adds)})' if adds else ''}, allowing for their number.", *sentences]
+    return [f"{headline}{f' ({listing(adds)})' if adds else ''}, with p adjusted for their number.", *sentences]
 
 
 def write_predictions(results: Predictions, out: Path, name: str = "") -> Path:
@@ -55,7 +56,8 @@ def write_predictions(results: Predictions, out: Path, name: str = "") -> Path:
     added = Picture(
         "nested_tests",
         _added(results),
-        "Below the dashed line, whole curves add to the landmarks. Left of the other, landmarks add to whole curves.",
+        "Below the horizontal line, whole curves add to the landmarks. Left of the vertical one, landmarks add to "
+        "whole curves. These p-values are not adjusted.",
     )
     sections = [
         Section("How much is explained", [explained, _explained_table(results)]),
@@ -65,14 +67,14 @@ def write_predictions(results: Predictions, out: Path, name: str = "") -> Path:
     return write_report(Report("Whole curves or landmarks?", name, findings(results), sections, results.warnings), out)
 
 
-def _finding(name: str, trait: Prediction) -> str:
-    verdict = "add to" if trait.p["curves_add"] <= _ALPHA else "are not shown to add to"
+def _finding(name: str, trait: Prediction, p: float) -> str:
+    verdict = "add to" if p <= _ALPHA else "are not shown to add to"
     explained = [
         f"{100 * r2:.0f} %" if r2 >= 0.005 else "none" for r2 in (trait.r2_cv["curves"], trait.r2_cv["landmarks"])
     ]
     doubt = f", but from only {trait.subjects} subjects" if trait.few_subjects else ""
     return (
-        f"For {name}, whole curves {verdict} the landmarks ({p_phrase(trait.p['curves_add'])}{doubt}). In new subjects, "
+        f"For {name}, whole curves {verdict} the landmarks ({p_phrase(p)}{doubt}). In new subjects, "
         f"curves explain {explained[0]} of its variance and landmarks {explained[1]}."
     )
 
@@ -111,8 +113,8 @@ def _methods(results: Predictions) -> str:
     return (
         f"Each trait was regressed on {count(len(results.elastic.fit.score_names), 'score')}, on "
         f"{count(len(results.landmarks), 'landmark')} ({', '.join(results.landmarks)}) and on both, with each curve as "
-        f"one observation. Curves that lacked a trait {handling}. F statistics were compared with {results.resamples:,} "
-        "resamples of subjects, drawn from the smaller model's fit plus the larger model's residuals "
+        f"one observation. Curves that lacked a trait {handling}. F statistics were compared with "
+        f"{results.resamples:,} resamples of subjects, drawn from the smaller model's fit plus the larger's residuals "
         f"(seed {results.seed}). Cross-validation left out a tenth of the subjects at a time, over ten splits. The "
         "alignment and the modes, which never see a trait, were not refitted."
     )
@@ -155,17 +157,22 @@ def _scatter(axes: Axes, names: list[str], points: Array, kinds: list[tuple[bool
     """Marks for all traits, and names for those of most interest, each moved up until it is clear of the others."""
     for (x, y), kind in zip(points, kinds, strict=True):
         axes.plot(x, y, marker=_MARKS[kind][1], color=_MARKS[kind][2], markersize=8)
-    taken: list[tuple[float, float, float]] = []
+    places = (axes.transScale + axes.transLimits).transform(points)
+    taken = [(x - 0.015, x + 0.015, y - 0.01) for x, y in places]  # from, to and height, as shares of the panel
     for index in np.argsort(-interest)[:_MOST_LABELS]:
         name = names[index][:24]
-        x, y = (axes.transScale + axes.transLimits).transform(points[index])
+        x, y = places[index]
         width = 0.016 * len(name)
-        left, height = (x + 0.02 if x + width < 0.97 else x - 0.02 - width), min(y + 0.02, 0.96)
+        left, height = (x + 0.025 if x + width < 0.97 else x - 0.025 - width), min(y - 0.01, 0.96)
         step = 0.04 if y < 0.7 else -0.04
         while any(abs(height - other) < 0.035 and left < end and start < left + width for start, end, other in taken):
             height += step
         taken.append((left, left + width, height))
-        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.4} if abs(height - y) > 0.05 else None
+        leader = (
+            {"arrowstyle": "-", "color": GREY, "linewidth": 0.4, "relpos": (float(left < x), 0.5)}
+            if abs(height - y) > 0.02
+            else None
+        )
         axes.annotate(name, points[index], (left, height), textcoords="axes fraction", arrowprops=leader, fontsize=7.5)
 
 

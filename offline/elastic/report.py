@@ -53,10 +53,11 @@ def findings(result: ElasticResult) -> list[str]:
     if result.stored:
         beyond = int(np.sum((np.abs(result.scores) > 3 * fit.spread + 1e-9).any(axis=1)))
         return [f"Of {curves}, {beyond} lie more than 3 SD from the stored mean on at least one mode.", timing]
-    main = int(sample.curves.var(axis=0).mean(axis=1).argmax())
-    share = 100 * max(1 - result.amplitude_shares[main], 0)
+    main = int(np.ptp(fit.amplitude.mean, axis=1).argmax())
+    removed = 100 * (1 - result.amplitude_shares[main])
+    share = f"{removed:.0f} %" if removed >= 1 else "next to none"
     return [
-        f"Across {curves}, timing accounts for {share:.0f} % of the variation in "
+        f"Across {curves}, timing accounts for {share} of the variation in "
         f"{channel_name(sample.channels[main]).lower()}, and size for the rest.",
         timing,
         f"The first {count(fit.modes, 'mode')} hold {100 * fit.amplitude.shares[main].sum():.0f} % of that channel's "
@@ -96,12 +97,12 @@ def alignment_methods(result: ElasticResult) -> str:
 
 
 def _modes_table(fit: ElasticFit) -> CycleTable:
-    """The mean, and the mean moved two standard deviations each way along each mode."""
+    """For each mode, the mean and the curves two standard deviations each way from it."""
     spread = fit.spread.reshape(-1, fit.modes)
-    names, curves = [("mean", "0")], [fit.amplitude.mean]
+    names, curves = [], []
     for kind in ("pc", "pns"):
         for mode in range(fit.modes):
-            for sd in (-2, 2):
+            for sd in (-2, 0, 2):
                 names.append((f"{kind}{mode + 1}", str(sd)))
                 if kind == "pc":
                     curves.append(fit.amplitude.mean + sd * spread[:-1, mode, None] * fit.amplitude.shapes[:, mode])

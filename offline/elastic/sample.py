@@ -58,7 +58,7 @@ def span_of(channels: Sequence[str]) -> str:
 def make_sample(table: CycleTable, channels: Sequence[str] = (), side: str | None = None) -> Sample:
     """The complete curves of a table, on these channels (all, if none are named) and of this side (or both)."""
     channel_sides = np.array([_side(channel) for channel in table.channels])
-    left, right = (table.present[:, channel_sides == letter].any(axis=1) for letter in "lr")
+    left, right = (np.asarray(table.present[:, channel_sides == letter].any(axis=1)) for letter in "lr")
     one_leg_each = not (left & right).any()
     names = [_without_side(channel) if one_leg_each else channel for channel in table.channels]
     usable = table.present & _wanted(table, names, channels)

@@ -81,7 +81,7 @@ def trait_values(table: CycleTable, column: str) -> dict[str, Array]:
         return {column: table.trait(column)}
     if len(words) > _MOST_CATEGORIES:
         raise GaitstreamError(
-            f"It has {len(words)} different words. A trait is a number, or one of at most {_MOST_CATEGORIES} categories."
+            f"It has {len(words)} different words. A trait is a number, or one of up to {_MOST_CATEGORIES} categories."
         )
     texts = table.label(column) or ()
     blank = np.where([is_blank(text) for text in texts], np.nan, 0.0)

@@ -57,7 +57,7 @@ def measured_weight(loading: Loading, stances: Sequence[Contact]) -> tuple[float
         [(round(a.at(share)), round(b.at(share))) for a, b in pairwise(stances) if b.follows(a) for share in shares]
     )
     if len(steps):
-        # From a phase of one stance to that of the next the body ends up moving as it began, so the mean force is its weight.
+        # After a whole step the body moves as it did before, so the mean force is its weight.
         return float(np.diff(total[steps]).sum() / np.diff(steps).sum()), "the mean vertical force over whole steps"
     walking = [contact.vertical[15:86].mean() for contact in stances if not contact.running]
     return (float(np.median(walking)) / 0.94, "the force in single support, to within about 5 %") if walking else None

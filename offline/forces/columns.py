@@ -79,7 +79,7 @@ def _table_forces(table: Table, rate_hz: float | None) -> ForceRecord | None:
 
     one_kistler = set(_SENSORS) <= set(table.keys)
     forces: dict[tuple[tuple[str, ...], int], Array] = {}
-    seen = []
+    seen: list[tuple[tuple[str, ...], str]] = []
     for column, signal in zip(columns, values.T, strict=True):
         if one_kistler and table.keys[column.index] not in _SENSORS:
             continue

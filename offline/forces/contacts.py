@@ -53,7 +53,7 @@ class Contact:
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """Filtered, zeroed ground reaction forces (plates, samples, 3), the upward unit vector, and the contacts in order."""
+    """Filtered, zeroed ground reactions (plates, samples, 3), the upward unit vector, and the contacts in order."""
 
     forces: Array
     up: Array
@@ -143,7 +143,7 @@ def _likely_rate(vertical: Array, high: float, notes: list[str]) -> float:
 
 def _fill(force: Array, up: Array, high: float, rate_hz: float) -> tuple[Array, Array]:
     """The force with its gaps filled, and where the filling cannot be trusted. Many programs blank an idle plate."""
-    missing = np.isnan(force).any(axis=1)
+    missing = np.isnan(force.sum(axis=1))
     force = force.copy()
     for first, last in runs(missing):
         edges = force[[index for index in (first - 1, last + 1) if 0 <= index < len(force)]]

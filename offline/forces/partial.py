@@ -13,6 +13,7 @@ from offline.forces.record import Plate
 _LONGEST_S = 3.0
 _NEIGHBOURS = 5  # on each side of a stance, to compare it with
 _UNLIKE = 0.25
+_TAIL_PERCENT = 5
 _TWO_PLATES = "the foot is on two plates"
 
 
@@ -51,9 +52,10 @@ def misshapen(contact: Contact, fore_aft: Array) -> str | None:
     if contact.running:
         return None
     # Two steps on one plate brake and push twice, and their forces add where the feet change over.
-    once, twice = (abs(fore_aft @ np.sin(2 * np.pi * cycles * np.linspace(0, 1, POINTS))) for cycles in (1, 2))
-    changeover = vertical[40:61].max() > 0.95 * peak and vertical[40:61].max() > 1.15 * vertical[20:81].min()
-    if twice > 1.5 * once and changeover and twice > 0.02 * POINTS / 2 * peak:
+    turns = np.array([fore_aft[at - 5 : at + 6].mean() for at in (12, 38, 62, 88)]) * [1, -1, 1, -1]
+    valleys = max(vertical[20:36].min(), vertical[65:81].min())
+    three_humps = vertical[44:57].max() > 0.97 * peak and valleys < 0.85 * min(vertical[:20].max(), vertical[81:].max())
+    if max(turns.min(), -turns.max()) > 0.03 * peak or three_humps:
         return "both feet are on the plate"
     if min(vertical[20:30].max(), vertical[70:80].max()) < 0.55 * peak:
         return "only part of the foot is on the plate"
@@ -67,16 +69,22 @@ def too_light(contact: Contact, weight: float) -> str | None:
 
 
 def unlike_neighbours(contacts: Sequence[Contact], sides: Sequence[Side]) -> list[Contact]:
-    """Those whose duration, impulse or force in mid-stance is far from that of the same foot's stances before and after."""
+    """Those far from the same foot's nearest stances in duration, impulse or shape."""
     odd = []
     for side in "lr":
         own = [contact for contact, found in zip(contacts, sides, strict=True) if found == side]
         sizes = np.array([(contact.seconds, contact.seconds * contact.vertical.mean()) for contact in own])
         middles = np.array([contact.vertical[28:73] for contact in own])
+        # A little of the other foot on the same belt shows as a long, low tail.
+        tails = np.array([np.sum(contact.vertical < 0.2 * contact.vertical.max()) for contact in own])
         for index, contact in enumerate(own if len(own) >= _NEIGHBOURS else []):
             around = slice(max(index - _NEIGHBOURS, 0), index + _NEIGHBOURS + 1)
             size = np.abs(sizes[index] / np.median(sizes[around], axis=0) - 1).max()
             shape = np.abs(middles[index] - np.median(middles[around], axis=0)).max() / contact.vertical.max()
-            if size > _UNLIKE or shape > 1.5 * _UNLIKE:
+            if (
+                size > _UNLIKE
+                or shape > 1.5 * _UNLIKE
+                or tails[index] > np.percentile(tails[around], 25) + _TAIL_PERCENT
+            ):
                 odd.append(contact)
     return odd

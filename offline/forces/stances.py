@@ -207,7 +207,7 @@ def _table(steps: list[_Step], record: ForceRecord, loading: Loading, weight: fl
             ]
             if own and values[own, :, 2].mean() < -0.01:
                 values[own, :, 2] *= -1
-    measured = values.any(axis=(0, 1))
+    measured = np.abs(values).max(axis=(0, 1)) > 0
     channels = tuple(channel for channel, kept in zip(FORCE_CHANNELS, measured, strict=True) if kept)
     values, grid = values[:, :, measured], np.linspace(0, 100, POINTS)
 

@@ -52,7 +52,8 @@ def command(
     if not all(math.isfinite(value) for value in (rate, mass, cutoff, threshold) if value is not None):
         raise GaitstreamError("--rate, --mass, --cutoff and --threshold take ordinary numbers.")
     labels, feet = _labels(subject, label or []), _sides(sides)
-    cuts, skipped = {}, []
+    cuts = {}
+    skipped: list[str] = []
     for path in paths:
         name = path.stem if sum(other.stem == path.stem for other in paths) == 1 else str(path)
         try:
