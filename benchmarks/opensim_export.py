@@ -77,7 +77,7 @@ def _matrix(rotation: Any) -> Array:
 def check_mot(
     series: AngleSeries, model_file: Path, written_for: OpenSimModel, folder: Path, truth: dict[str, Array] | None
 ) -> str:
-    """The model's peak knee bend beside ours, their largest difference, and that of pelvis and thighs from the truth."""
+    """Our peak knee flexion and the model's, their largest difference, and the pelvis' and thighs' error."""
     write_angles(folder / "source.csv", series)
     export(folder / "source.csv", folder, "mot", opensim_model=written_for)
     bends, rotations = pose_model(model_file, folder / "angles.mot")

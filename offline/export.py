@@ -142,6 +142,8 @@ def _load(path: Path, trial: str | None, format: str) -> _Material:
     if (path / "angles.csv").is_file():
         return _of_results(path, format)
     contents = read_contents(path)
+    if contents.markers and contents.angles and format in ("csv", "mot"):
+        log.info("The angles are Vicon's, as stored in the file. For gaitstream's own, run `gaitstream track`.")
     return _Material(
         markers=[contents.markers.series] if contents.markers and contents.markers.series.names else [],
         imus=_of_imu_file(contents.imu) if contents.imu else {},

@@ -54,7 +54,7 @@ class Table:
         self.path = sheet.path
         self.headers = tuple(headers)
         parts = [split_unit(header) for header in headers]
-        stated = [*map(unit_key, units), *[""] * len(headers)]
+        stated = ["" if is_blank(unit) else unit_key(unit) for unit in units] + [""] * len(headers)
         self.names = tuple(name for name, _ in parts)
         self.units = tuple(unit or below for (_, unit), below in zip(parts, stated, strict=False))
         self.keys = tuple(key(name) for name in self.names)

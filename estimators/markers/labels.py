@@ -48,7 +48,7 @@ def is_unlabelled(label: str) -> bool:
 
 
 def is_quantity(label: str) -> bool:
-    """Whether this names an angle, force, moment or power. The scapula's angles, and a cluster's triangle, are places."""
+    """Whether this names an angle, force, moment or power. A scapula's angles are places."""
     return _QUANTITY.fullmatch(bare(label)) is not None and _PLACE_ANGLE.search(label) is None
 
 

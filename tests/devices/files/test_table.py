@@ -32,13 +32,14 @@ def test_a_table_reads_the_same_however_it_was_saved(saved, way):
         "time knee\n0,5 1,5\n1,0 2,5\n",
         "TIME|Knee\ns|deg\n0.5|1.5\n# a pause\n1.0|2.5\n",
         "time,knee\n0.5,1.5\ntime,knee\n1.0,2.5\n",
+        "time,knee\n-,-\n0.5,1.5\n1.0,2.5\n",
         "Subject,Anna\ntime,knee\n0.5,1.5\n1.0,2.5\n",
     ],
 )
 def test_other_layouts(saved, text):
     table = read_table(saved(text))
     assert table.keys == ("time", "knee")
-    assert table.numbers([0, 1]).tolist() == [[0.5, 1.5], [1, 2.5]]
+    assert (read_time(table).tolist(), table.numbers([1]).tolist()) == ([0.5, 1], [[1.5], [2.5]])
 
 
 @pytest.mark.parametrize(
