@@ -1,6 +1,10 @@
 """Table 1 of Telschow, Pierrynowski and Huckemann: how often confidence tubes hold the true curve.
 
 Run as `python -m benchmarks.tube_coverage [RUNS]`; the paper has 5,000 runs a cell.
+
+The paper prints f₃ = sin 4πt + 1.5. At σ = 0.6 that scatters rotations over the whole group, where no mean can be
+found, so it cannot be what gave the table. Half of it does give the table, and is used here. At the two smaller σ
+the factor makes no difference.
 """
 
 import sys
@@ -75,7 +79,7 @@ def process_basis(process: int) -> Array:
 def coverage(setting: tuple[float, int, int, int], process: int, runs: int, rng: np.random.Generator) -> Array:
     """The percentage of tubes at each of `ALPHAS` that hold the identity all along."""
     sigma, shape, mix, n = setting
-    basis = sigma * process_basis(process) * (np.sin(4 * np.pi * TIMES) + 1.5 if shape == 3 else 1)
+    basis = sigma * process_basis(process) * ((np.sin(4 * np.pi * TIMES) + 1.5) / 2 if shape == 3 else 1)
     mixing = np.eye(3) if mix == 1 else np.array([[1, 0, 0], [0.5, 0.5, 0], [3**-0.5] * 3])
     truth = so3.exp(np.zeros(3))
     held = np.zeros(len(ALPHAS))
@@ -85,7 +89,7 @@ def coverage(setting: tuple[float, int, int, int], process: int, runs: int, rng:
     return 100 * held / runs
 
 
-def main(runs: int = 2000) -> None:
+def main(runs: int = 1000) -> None:
     """Print the table, and how far it is from the paper's."""
     rng = np.random.default_rng(1)
     paper = np.array(PAPER.split(), float).reshape(-1, 3, 3)
@@ -104,6 +108,7 @@ def main(runs: int = 2000) -> None:
         f"In Monte Carlo standard errors: RMS {np.sqrt(np.mean(z**2)):.2f} (1 is expected), "
         f"{100 * np.mean(np.abs(z) < 1.96):.1f} % within 1.96, largest {np.abs(z).max():.1f}."
     )
+    print("With f₃ as printed, at σ = 0.6, j = 1, N = 10, i = 1:", coverage((1.2, 3, 1, 10), 1, runs, rng))
 
 
 if __name__ == "__main__":

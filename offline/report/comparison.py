@@ -190,10 +190,11 @@ def _methods(results: Results) -> list[Block]:
             "Each joint was first realigned to the reference by one fixed rotation of each segment and one time warp "
             "(Telschow, Pierrynowski and Huckemann)."
         )
+    t = "paired" if design.paired else "pooled" if options.equal_variance else "Welch's"
     sentences.append(
-        f"Whole curves were compared by a studentised {'paired ' * design.paired}functional bootstrap (Bolten), and "
-        "the stretches that differ were found by a max-t permutation test. Confidence bands are simultaneous, from "
-        "the Gaussian kinematic formula."
+        f"Whole curves were compared by a {'paired ' * design.paired}functional bootstrap (Bolten), and "
+        f"the stretches that differ were found by a max-t permutation test with {t} t. Confidence bands are "
+        "simultaneous, from the Gaussian kinematic formula."
     )
     if results.joints:
         sentences.append(
@@ -210,9 +211,11 @@ def _methods(results: Results) -> list[Block]:
         source = "assumed" if phases.assumed else "measured"
         sentences.append(f"Phases are named from a toe-off at {phases.stance_percent:.0f} % ({source}).")
     blocks: list[Block] = [" ".join(sentences)]
-    if results.joints and not options.realign and not design.by_subject:
+    if not design.by_subject and not options.realign and phases.of == "cycle":
         blocks.append(
-            "If markers or sensors were taken off between the walks, their new places alone shift angles by several "
-            "degrees. Compare again with --realign in that case."
+            "Judge a difference by its size as well as by p: gait drifts a little within any walk, and markers or "
+            "sensors that were put on again shift angles by several degrees."
+            + " Compare again with --realign if they were."
+            * bool(results.joints)
         )
     return blocks

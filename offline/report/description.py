@@ -71,7 +71,7 @@ def _tubes(described: Description) -> list[Block]:
         for part, tube in described.tubes.items()
     ]
     header = ["Joint", "n", "Curvature", "Threshold", "Largest radius", "For all joints at once", "Correlation"]
-    note = f"Curvature is the Lipschitz-Killing estimate: how fast the deviations change along the cycle. {CORRELATION_NOTE}"
+    note = f"The Lipschitz-Killing curvature says how fast deviations change along the cycle. {CORRELATION_NOTE}"
     return [*pictures("tubes", items, draw, [line_key("mean and tube", 0)], caption), Table(header, rows, note)]
 
 

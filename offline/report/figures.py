@@ -20,7 +20,7 @@ from offline.stats.ranges import runs
 # One colour for each group, the reference first. They stay distinct with the common kinds of colour blindness.
 COLOURS = ("#1f5f99", "#d55e00", "#009e73", "#a8508c", "#8a6d00", "#56b4e9")
 GREY = "#566370"
-SHADE = "#f5cf5b"
+SHADE, SHADE_ALPHA = "#f5cf5b", 0.28
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8.5,
@@ -31,7 +31,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler('color', {COLOURS})",
     "axes.formatter.useoffset": False,
     "axes.xmargin": 0,
     "lines.linewidth": 1.5,
@@ -95,7 +95,7 @@ def shade(axes: Axes, grid: Array, mask: Array) -> None:
     """Shade the parts of the cycle where `mask` is true, each point out to half way to its neighbours."""
     edges = np.concatenate([grid[:1], (grid[:-1] + grid[1:]) / 2, grid[-1:]])
     for first, last in runs(mask):
-        axes.axvspan(edges[first], edges[last + 1], color=SHADE, alpha=0.4, linewidth=0, zorder=0)
+        axes.axvspan(edges[first], edges[last + 1], color=SHADE, alpha=SHADE_ALPHA, linewidth=0, zorder=0)
 
 
 def cycle_axes(axes: Axes, title: str, unit: str, of: str = "cycle") -> None:

@@ -150,7 +150,7 @@ def _by_person(scored: Scored) -> Table:
     found: dict[str, tuple[list[str], list[str]]] = {}
     for curve, score in scored.typical:
         shapes, offsets = found.setdefault(curve.subject, ([], []))
-        title = Part(curve.channel).title.lower() + (f" ({side})" if (side := part_of(curve).side) else "")
+        title = part_of(curve).title.lower()
         shapes += [title] * (not score.inside)
         offsets += [title] * (score.offset_percentile > 95)
     rows = [[person, *(", ".join(titles) or "–" for titles in lists)] for person, lists in found.items()]

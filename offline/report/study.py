@@ -1,7 +1,7 @@
 """Pieces that the reports on cycle tables share."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from estimators.arrays import Array
 from offline.report.document import Block, Picture, Section, Table
-from offline.report.figures import COLOURS, SHADE, cycle_axes, legend, panels, style
+from offline.report.figures import COLOURS, SHADE, SHADE_ALPHA, cycle_axes, legend, panels, style
 from offline.stats.dependence import Dependence
 from offline.stats.words import unit_of
 from offline.study.design import Design
@@ -26,14 +26,14 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def line_key(label: str, index: int, dashes: str = "-") -> tuple[Artist, str]:
+def line_key(label: str, index: int, dashes: Literal["-", "--", ":"] = "-") -> tuple[Artist, str]:
     """A legend's entry for a line in a group's colour."""
     return Line2D([], [], color=colour(index), linestyle=dashes), label
 
 
 def shade_key(label: str) -> tuple[Artist, str]:
     """A legend's entry for shaded stretches."""
-    return Patch(color=SHADE, alpha=0.4, linewidth=0), label
+    return Patch(color=SHADE, alpha=SHADE_ALPHA, linewidth=0), label
 
 
 def pictures(
@@ -56,7 +56,7 @@ def pictures(
 def label_panel(axes: Axes, part: Part, grid: Array, of: str, unit: str | None = None, note: str = "") -> None:
     """Title and axes of a channel's panel, narrowed to the grid if that covers only part of the cycle."""
     title = f"{part.title}, {note}" if note else part.title
-    title = title if len(title) <= 38 else f"{title[:22]}…{title[-15:]}"
+    title = title if len(title) <= 35 else f"{title[:18]}…{title[-15:]}"
     cycle_axes(axes, title, unit or ("degrees" if unit_of(part.name) else ""), of)
     if grid[-1] - grid[0] < 90:
         axes.set(

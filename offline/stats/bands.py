@@ -66,16 +66,23 @@ def confidence_bands(curves: Array, alpha: float = 0.05, consecutive: bool = Tru
     return Bands(len(curves), dependence, mean, spread, wide)
 
 
-def band_of_means(centre: Array, samples: list[Array], alpha: float) -> Band:
+def band_of_means(centre: Array, samples: list[Array], alpha: float, pooled: bool = False) -> Band:
     """The simultaneous confidence band about `centre`: the mean of one independent sample, or the difference of two."""
     scaled = [(each - each.mean(axis=0)) / np.sqrt(len(each) * (len(each) - 1)) for each in samples]
-    error, dof = standard_error(samples)
+    error, dof = standard_error(samples, pooled)
     threshold = t_threshold(alpha, 1 / np.mean(1 / dof), curvature(np.concatenate(scaled)), len(centre))
     return Band(threshold, centre, error)
 
 
-def standard_error(samples: list[Array]) -> tuple[Array, Array]:
-    """At each point, the standard error of a mean or of a difference of means, and Welch's degrees of freedom."""
+def standard_error(samples: list[Array], pooled: bool = False) -> tuple[Array, Array]:
+    """At each point, the standard error of a mean or of a difference of means, and its degrees of freedom.
+
+    They are Welch's, unless the samples' variances are to be `pooled`.
+    """
+    if pooled:
+        dof = sum(len(each) - 1 for each in samples)
+        variance = np.sum([len(each) * each.var(axis=0) for each in samples], axis=0) / dof
+        return np.sqrt(variance * sum(1 / len(each) for each in samples)), np.full(len(variance), float(dof))
     parts = np.array([each.var(axis=0, ddof=1) / len(each) for each in samples])
     dofs = np.array([[len(each) - 1.0] for each in samples])
     total = parts.sum(axis=0)

@@ -1,7 +1,7 @@
 """The functional bootstrap of Paparoditis and Sapatinas, as Bolten uses it, for two or more groups of curves.
 
-The curves must be independent. Each draw is divided by its own estimate of the noise, as a t-test is; without that,
-small samples reject too often.
+The curves must be independent. As published the test rejects too often in small samples, so there each draw is
+divided by its own estimate of the noise, as a t-test is.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,8 @@ import numpy as np
 
 from estimators.arrays import Array
 from offline.stats.resampling import Verdict, batches, resample_counts
+
+_LARGE = 50  # curves in every group, from which the published test keeps its level
 
 
 def bootstrap_test(groups: Sequence[Array], sizes: Sequence[int], rng: np.random.Generator, draws: int) -> Verdict:
@@ -37,13 +39,14 @@ def _test(groups: Sequence[Array], mixing: Array, rng: np.random.Generator, draw
     energies = [(residual**2).sum(axis=1) for residual in residuals]
     shares = [mixing[index, index] / (len(group) - 1) for index, group in enumerate(groups)]
     noise = sum(share * energy.mean() for share, energy in zip(shares, energies, strict=True))
-    null = []
+    small, null = min(map(len, groups)) < _LARGE, []
     for batch in batches(draws):
         means, drawn_noise = [], np.zeros(batch)
         for residual, energy, share in zip(residuals, energies, shares, strict=True):
             weights = resample_counts(rng, batch, len(residual)) / len(residual)
             means.append(weights @ residual)
             drawn_noise += share * (weights @ energy - np.einsum("dk,dk->d", means[-1], means[-1]))
-        null.append(statistic(np.array(means)) * noise / np.maximum(drawn_noise, 1e-12 * noise + 1e-300))
+        studentising = noise / np.maximum(drawn_noise, 1e-12 * noise + 1e-300) if small else 1
+        null.append(statistic(np.array(means)) * studentising)
     observed = statistic(np.array([group.mean(axis=0) for group in groups]))
     return Verdict(max(float(observed), 0.0), np.sort(np.concatenate(null)))

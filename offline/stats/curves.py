@@ -67,6 +67,7 @@ def compare_curves(
     *,
     paired: bool = False,
     consecutive: bool = True,
+    equal_variance: bool = False,
     alpha: float = 0.05,
     draws: int = DRAWS,
     rng: np.random.Generator | None = None,
@@ -74,13 +75,28 @@ def compare_curves(
     """Compare two or more groups, each (curves, points) in time order. The first is the reference.
 
     With `paired`, the groups' rows belong together. `consecutive` corrects for correlation between strides: turn it
-    off when each curve is another person's.
+    off when each curve is another person's. The t-tests are Welch's, unless `equal_variance` is assumed.
     """
     groups = [checked(group) for group in groups]
     _check_design(groups, paired)
     rng = np.random.default_rng(rng)
     bands = tuple(confidence_bands(group, alpha, consecutive) for group in groups)
-    contrasts = tuple(_contrast(groups[0], group, paired, consecutive, alpha, draws, rng) for group in groups[1:])
+
+    def contrast(a: Array, b: Array) -> Contrast:
+        samples, dependence = _independent([a, b], paired, consecutive)
+        bootstrap = _bootstrap(samples, [a, b], paired, draws, rng)
+        if paired:
+            samples = [samples[0][:, 0]]
+            difference, max_t = samples[0].mean(axis=0), paired_max_t_test(samples[0], rng, draws)
+        else:
+            difference = samples[1].mean(axis=0) - samples[0].mean(axis=0)
+            max_t = max_t_test(samples[0], samples[1], rng, draws, equal_variance)
+        error, dof = standard_error(samples, equal_variance)
+        t, band = _ratio(difference, error), band_of_means(difference, samples, alpha, equal_variance)
+        pointwise_p = 2 * stdtr(dof, -np.abs(t))
+        return Contrast(alpha, dependence, bootstrap, max_t, band, t, pointwise_p, _hedges_g(difference, a, b))
+
+    contrasts = tuple(contrast(groups[0], group) for group in groups[1:])
     if len(groups) == 2:
         return CurveComparison(contrasts[0].bootstrap, contrasts[0].dependence, bands, contrasts)
     samples, dependence = _independent(groups, paired, consecutive)
@@ -113,26 +129,10 @@ def _bootstrap(
     return paired_bootstrap_test(changes - changes.mean(axis=1, keepdims=True), len(groups[0]), rng, draws)
 
 
-def _contrast(
-    a: Array, b: Array, paired: bool, consecutive: bool, alpha: float, draws: int, rng: np.random.Generator
-) -> Contrast:
-    samples, dependence = _independent([a, b], paired, consecutive)
-    bootstrap = _bootstrap(samples, [a, b], paired, draws, rng)
-    if paired:
-        samples = [samples[0][:, 0]]
-        difference, max_t = samples[0].mean(axis=0), paired_max_t_test(samples[0], rng, draws)
-    else:
-        difference, max_t = (
-            samples[1].mean(axis=0) - samples[0].mean(axis=0),
-            max_t_test(samples[0], samples[1], rng, draws),
-        )
-    error, dof = standard_error(samples)
-    t = _ratio(difference, error)
-    pooled_dof = len(a) + len(b) - 2
-    sd = np.sqrt((len(a) * a.var(axis=0) + len(b) * b.var(axis=0)) / pooled_dof)
-    effect_size = (1 - 3 / (4 * pooled_dof - 1)) * _ratio(difference, sd)
-    band = band_of_means(difference, samples, alpha)
-    return Contrast(alpha, dependence, bootstrap, max_t, band, t, 2 * stdtr(dof, -np.abs(t)), effect_size)
+def _hedges_g(difference: Array, a: Array, b: Array) -> Array:
+    dof = len(a) + len(b) - 2
+    sd = np.sqrt((len(a) * a.var(axis=0) + len(b) * b.var(axis=0)) / dof)
+    return (1 - 3 / (4 * dof - 1)) * _ratio(difference, sd)
 
 
 def _ratio(difference: Array, spread: Array) -> Array:

@@ -23,7 +23,6 @@ _MODES = 3
 _MODE_MARGIN = 0.4  # asked of a single mode on top, since several are tried
 _SHORT = 24  # fewer curves than this cannot show a slight correlation, or that of a single mode
 _SLIGHT = 0.15
-_LEAST = 0.1  # the least correlation to correct for, so that every round moves to slower cosines
 _ROUNDS = 4
 _KEPT = 0.8  # curves kept for each independent stride's worth; fewer than one pays for the estimate's own error
 _CORRELATIONS = np.linspace(-0.9, 0.9, 37)
@@ -40,7 +39,7 @@ class Dependence:
 
 
 def lag_one(*groups: Array) -> float:
-    """The correlation of consecutive curves, free of small-sample bias. Each group is (curves, ...) in time order."""
+    """The correlation of consecutive curves, allowing for the bias of short runs. Groups are (curves, ...)."""
     return _correlation(_cosines(groups)[0])
 
 
@@ -53,7 +52,7 @@ def decorrelate(groups: Sequence[Array], fewest: int = 8) -> tuple[list[Array], 
         directions = _correlated_directions(slow, first=slow is whole)
         if directions is None:
             break
-        correlation = max(_LEAST, _correlation([cosines @ directions for cosines in slow]))
+        correlation = max(0.0, _correlation([cosines @ directions for cosines in slow]))
         slow = [_slow_part(cosines, directions, correlation, fewest) for cosines in slow]
     if slow is whole:
         return list(groups), Dependence(_correlation(whole))

@@ -9,6 +9,7 @@ from estimators.errors import GaitstreamError
 
 HARMONICS = 6
 _SPARE_POINTS = 3  # left over for the residuals
+_BAD_SHARE = 0.12  # of a curve's range: a smaller miss is roughness, not a fault
 _WORST_CONDITION = 6  # of the design; an even grid has √2, and a gap of an eighth of the cycle about this
 
 
@@ -26,13 +27,11 @@ def fit_harmonics(curve: Array, grid: Array, harmonics: int = HARMONICS) -> Arra
 def shibata_order(curve: Array, grid: Array, most: int = 12) -> int:
     """The number of harmonics that Shibata's criterion chooses for a curve: Olshen's equation 6."""
     values, at = _periodic(curve, grid)
-    criteria = []
-    for order in range(1, max(1, min(most, (len(at) - 1 - _SPARE_POINTS) // 2)) + 1):
-        design = basis(at, order)
-        residual = values - design @ np.linalg.lstsq(design, values)[0]
-        squares = max(residual @ residual, 1e-20 * (values @ values))
-        criteria.append((1 + (4 * order + 1) / len(at)) * squares)
-    return 1 + int(np.argmin(criteria))
+    orders = np.arange(1, max(1, min(most, (len(at) - 1 - _SPARE_POINTS) // 2)) + 1)
+    axes = _orthonormal(at.tobytes(), int(orders[-1]))
+    fits = np.cumsum(axes * (values @ axes), axis=1)[:, 2 * orders]
+    squares = np.maximum(((values[:, None] - fits) ** 2).sum(axis=0), 1e-20 * (values @ values))
+    return int(orders[np.argmin((1 + (4 * orders + 1) / len(at)) * squares)])
 
 
 def repair(curve: Array, grid: Array) -> tuple[Array, list[int]]:
@@ -44,17 +43,18 @@ def repair(curve: Array, grid: Array) -> tuple[Array, list[int]]:
     mended, points = curve.copy(), list[int]()
     if len(grid) < 9 or not np.allclose(np.diff(grid), grid[1] - grid[0], rtol=0.02):
         return mended, points
-    while np.isfinite(misses := _misses(mended)).any():
-        worst = int(np.nanargmax(np.abs(misses)))
+    misses = _misses(mended, grid)
+    for point in np.argsort(-np.abs(misses))[: len(grid) // 5]:
         trial = mended.copy()
-        trial[worst] -= misses[worst]
-        after = np.abs(_misses(trial))
-        large = max(10 * np.nanmedian(after), 0.05 * (np.nanmax(trial) - np.nanmin(trial)), 1e-9)
-        isolated = np.nanmax(after[worst - 2 : worst + 3]) < 0.25 * abs(misses[worst])
-        if abs(misses[worst]) <= large or not isolated:
-            break
-        mended = trial
-        points.append(worst)
+        trial[point] -= misses[point]
+        size = abs(misses[point])
+        if not size > _BAD_SHARE * (np.fmax.reduce(trial) - np.fmin.reduce(trial)) + 1e-9:
+            continue
+        after = _misses(trial, grid)
+        neighbours = np.abs(after.take(range(point - 2, point + 3), mode="wrap"))
+        if size > max(10 * np.nanmedian(np.abs(after)), 4 * np.nanmax(neighbours)):
+            mended, misses = trial, after
+            points.append(int(point))
     return mended, sorted(points)
 
 
@@ -66,9 +66,12 @@ def representative(descriptors: Array) -> int:
     return int(np.argmin((standard**2).sum(axis=1)))
 
 
-def _misses(curve: Array) -> Array:
-    """Each point less the cubic through its four neighbours. The ends are not judged: cycles rarely close exactly."""
-    return np.pad(np.diff(curve, 4) / 6, 2, constant_values=np.nan)
+def _misses(curve: Array, grid: Array) -> Array:
+    """Each point less the cubic through its four neighbours, which lie round the ends if the grid is a whole cycle."""
+    step, around = grid[1] - grid[0], np.full(4, np.nan)
+    if (gap := 100 - (grid[-1] - grid[0])) < 1.1 * step:
+        around = curve[[-2, -1, 0, 1]] if gap > 0.5 * step else curve[[-3, -2, 1, 2]]
+    return np.diff(np.concatenate([around[:2], curve, around[2:]]), 4) / 6
 
 
 def _periodic(curve: Array, grid: Array) -> tuple[Array, Array]:
@@ -107,3 +110,9 @@ def _solver(grid: bytes, harmonics: int) -> Array:
             "A curve lacks too long a stretch of the cycle for a periodic fit. Fill the gap or leave the curve out."
         )
     return np.linalg.pinv(design)
+
+
+@lru_cache(maxsize=64)
+def _orthonormal(grid: bytes, harmonics: int) -> Array:
+    """The basis made orthonormal in its own order, so that each fit adds to the one before."""
+    return np.linalg.qr(_basis(grid, harmonics))[0]

@@ -11,27 +11,29 @@ from offline.stats.resampling import Verdict, batches, relabellings
 _TINY = 1e-12  # of a variance, once each point is scaled to unit size
 
 
-def max_t_test(a: Array, b: Array, rng: np.random.Generator, draws: int) -> Verdict:
-    """Two groups of (curves, points), with Welch's t: for groups of one size that is the pooled t."""
-    pooled = np.concatenate([a, b])
-    values = _unit_size(pooled - pooled.mean(axis=0))
+def max_t_test(a: Array, b: Array, rng: np.random.Generator, draws: int, pooled: bool = False) -> Verdict:
+    """Two groups of (curves, points), with Welch's t or the `pooled` one. For groups of one size they are equal."""
+    values = np.concatenate([a, b])
+    values = _unit_size(values - values.mean(axis=0))
     squares = values**2
     first, second = len(a), len(b)
     # The values sum to zero, so the first group's sum gives both means, and the variance is linear in its squares.
     gap = 1 / first + 1 / second
     weight_a, weight_b = 1 / (first * (first - 1)), 1 / (second * (second - 1))
+    if pooled:
+        weight_a = weight_b = gap / (first + second - 2)
     base = weight_b * squares.sum(axis=0)
 
     def largest(members: Array) -> Array:
         members = members.astype(float)
         sums = np.square(members @ values)
         variance = base - (weight_a / first + weight_b / second) * sums
-        if first != second:
+        if weight_a != weight_b:
             variance += (weight_a - weight_b) * (members @ squares)
         return gap * np.sqrt((sums / np.maximum(variance, _TINY, out=variance)).max(axis=1))
 
     null = np.concatenate([largest(relabellings(rng, batch, first, second)) for batch in batches(draws)])
-    return Verdict(float(largest(np.arange(len(pooled))[None] < first)[0]), np.sort(null))
+    return Verdict(float(largest(np.arange(len(values))[None] < first)[0]), np.sort(null))
 
 
 def paired_max_t_test(differences: Array, rng: np.random.Generator, draws: int) -> Verdict:

@@ -5,6 +5,7 @@ The file holds means, covariances and multipliers, and no person's curves.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import msgspec
@@ -34,12 +35,12 @@ class Norms:
     edges: tuple[float, ...] = ()
     seed: int = 0
 
-    @property
+    @cached_property
     def groups(self) -> list[str]:
         """The groups' names."""
         return list(dict.fromkeys(group for group, _, _ in self.regions))
 
-    @property
+    @cached_property
     def channels(self) -> list[str]:
         """The channels that any group has."""
         return list(dict.fromkeys(channel for _, channel, _ in self.regions))
@@ -111,10 +112,8 @@ def read_norms(path: PathLike) -> Norms:
     if header is None or header.format != FORMAT:
         raise FileError(path, "this is no norms file, or it is cut off. Make one with `gaitstream norms build`.")
     if header.version > VERSION:
-        raise FileError(
-            path,
-            f"these norms have format version {header.version}, and {VERSION} is the newest known here. Update gaitstream.",
-        )
+        problem = f"these norms have format version {header.version}, and {VERSION} is the newest known here."
+        raise FileError(path, f"{problem} Update gaitstream.")
     try:
         stored = msgspec.json.decode(text, type=_File)
         regions = {(each.group, each.channel, each.side): _region(each) for each in stored.regions}

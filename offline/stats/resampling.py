@@ -23,6 +23,11 @@ class Verdict:
         """The share of draws at least as large, counting the data as one: never zero."""
         return float(1 + np.count_nonzero(self.null >= self.statistic * (1 - _TIE))) / (1 + len(self.null))
 
+    @property
+    def beyond(self) -> bool:
+        """Whether no draw reached the statistic, so that `p` is only an upper bound."""
+        return self.p == 1 / (1 + len(self.null))
+
     def critical(self, alpha: float = 0.05) -> float:
         """What the statistic must exceed for `p <= alpha`."""
         allowed = int(alpha * (len(self.null) + 1) + 1e-9)

@@ -122,6 +122,8 @@ def _checked(curves: Array) -> Array:
         )
     if not np.isfinite(curves).all():
         raise GaitstreamError("Some curves have missing values. Fill the gaps or leave those curves out.")
+    # With one angle fixed the curves lie on a surface, whose bend alone would pass for a third direction.
+    _refuse_flat((np.ptp(so3.to_angles(curves), axis=0) < 1e-6).any(axis=1))
     return curves
 
 
@@ -133,16 +135,15 @@ def _tube(centre: Array, residuals: list[Array], alpha: float, consecutive: bool
     scaled = [each / np.sqrt(len(each) * (len(each) - 1)) for each in residuals]
     parts = [each.transpose(1, 2, 0) @ each.transpose(1, 0, 2) for each in scaled]
     covariance = np.sum(parts, axis=0)
-    _check_rank(covariance)
+    spread = np.linalg.eigvalsh(covariance)
+    _refuse_flat(spread[:, 0] <= 1e-9 * spread[:, -1] + 1e-24)
     dofs = [len(each) - 1 for each in residuals]
     dof = dofs[0] if len(parts) == 1 else _pooled_dof(parts, dofs)
     lkc = curvature(np.concatenate(scaled))
     return Tube(n, dof, lkc, alpha, hotelling_threshold(alpha, dof, lkc), dependence, centre, covariance)
 
 
-def _check_rank(covariance: Array) -> None:
-    spread = np.linalg.eigvalsh(covariance)
-    flat = spread[:, 0] <= 1e-7 * spread[:, -1] + 1e-24
+def _refuse_flat(flat: Array) -> None:
     if flat.any():
         raise GaitstreamError(
             f"The covariance is singular at {flat.sum()} of {len(flat)} points: the cycles do not vary in all three "

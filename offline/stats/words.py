@@ -36,10 +36,17 @@ def unit_of(channel: str) -> str:
     return "°" if _ANGLE.search(name) and not _NOT_ANGLE.search(name) else ""
 
 
+def is_force(channel: str) -> bool:
+    """Whether a channel is named like a ground reaction force."""
+    return re.search("force|grf", channel.lower()) is not None
+
+
 def number(value: float, signed: bool = False, digits: int = 2) -> str:
     """One decimal, or as many as the significant `digits` need."""
     if not math.isfinite(value):
         return "–"
+    if abs(value) >= 1000:
+        return f"{value:{'+' if signed else ''},.0f}".replace("-", "−")
     decimals = 1 if abs(value) < 1e-9 else min(6, max(1, digits - 1 - math.floor(math.log10(abs(value)))))
     return f"{value:{'+' if signed else ''}.{decimals}f}".replace("-", "−")
 
@@ -51,9 +58,9 @@ def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else f"{p:.3f}" if p < 0.1 else f"{p:.2f}"
 
 
-def p_phrase(p: float) -> str:
-    """A p-value for a sentence."""
-    return "p < 0.001" if p < 0.001 else f"p = {p_value(p)}"
+def p_phrase(p: float, bound: bool = False) -> str:
+    """A p-value for a sentence. It is a `bound` when no random draw reached the data."""
+    return "p < 0.001" if p < 0.001 else f"p {'≤' if bound else '='} {p_value(p)}"
 
 
 def count(n: int, noun: str) -> str:
@@ -66,12 +73,13 @@ def listing(items: list[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-def stretches(grid: Array, mask: Array) -> str:
-    """Where `mask` is true, as "12–20, 62–74 %"."""
-    parts = [
-        f"{grid[first]:.0f}" if first == last else f"{grid[first]:.0f}–{grid[last]:.0f}" for first, last in runs(mask)
-    ]
-    return f"{', '.join(parts)} %" if parts else "–"
+def stretches(grid: Array, mask: Array, most: int = 4) -> str:
+    """Where `mask` is true, as "12–20, 62–74 %"; only the longest stretches if there are more than `most`."""
+    found = runs(mask)
+    shown = found if len(found) <= most else sorted(sorted(found, key=lambda run: run[0] - run[1])[: most - 1])
+    parts = [f"{grid[first]:.0f}" if first == last else f"{grid[first]:.0f}–{grid[last]:.0f}" for first, last in shown]
+    more = f" and {len(found) - len(shown)} more" if shown != found else ""
+    return f"{', '.join(parts)} %{more}" if parts else "–"
 
 
 def phase(start: float, end: float, stance_percent: float) -> str:
@@ -81,4 +89,7 @@ def phase(start: float, end: float, stance_percent: float) -> str:
     names = [name for _, name in _STANCE + _SWING]
     margin = min(2.0, (end - start) / 2)  # a sliver of a phase does not name it
     first, last = np.minimum(np.searchsorted(ends, [start + margin, end - margin]), len(names) - 1)
+    whole = {(0, len(_STANCE) - 1): "stance", (len(_STANCE), len(names) - 1): "swing"}
+    if (first, last) in whole:
+        return whole[first, last]
     return names[first] if first == last else f"{names[first]} to {names[last]}"

@@ -30,6 +30,7 @@ class Options:
     realign: bool = False
     elastic: bool = False
     independent: bool = False
+    equal_variance: bool = False
     interval: tuple[float, float] | None = None
     alpha: float = 0.05
     draws: int = DRAWS
@@ -141,6 +142,7 @@ def _compare(groups: list[Array], design: Design, options: Options) -> CurveComp
         groups,
         paired=design.paired,
         consecutive=design.consecutive,
+        equal_variance=options.equal_variance,
         alpha=options.alpha,
         draws=options.draws,
         rng=np.random.default_rng(options.seed),

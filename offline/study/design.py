@@ -11,7 +11,16 @@ from estimators.errors import GaitstreamError
 from offline.stats.bands import FEWEST_CURVES
 from offline.stats.rotations import joints_of
 from offline.stats.words import count, listing
-from offline.study.labels import MEASURES, Part, has_sided_channels, in_reading_order, measures, sides, subjects
+from offline.study.labels import (
+    MEASURES,
+    Part,
+    has_sided_channels,
+    in_reading_order,
+    measures,
+    sides,
+    subjects,
+    unit_warnings,
+)
 
 _FEW = 10
 
@@ -44,12 +53,13 @@ class Design:
         self.left_out |= {name: Counter(reasons) for name, reasons in (left_out or {}).items()}
         self._check_people()
         self._count_incomplete()
+        self.warnings += [text for name, table in tables.items() for text in unit_warnings(table, name)]
         everywhere = [
-            {c for c, has in zip(t.channels, t.present.any(axis=0), strict=True) if has} for t in tables.values()
+            {c for c, has in zip(t.channels, t.present.sum(axis=0), strict=True) if has} for t in tables.values()
         ]
         known = dict.fromkeys(channel for table in tables.values() for channel in table.channels)
         self.channels = [channel for channel in known if all(channel in each for each in everywhere)]
-        self.joints = joints_of(self.channels)
+        self.joints = joints_of(part.name for part in in_reading_order([Part(name) for name in self.channels]))
         self._check_channels(sorted(set.union(*everywhere) - set(self.channels)))
 
     def warn(self, text: str) -> None:
@@ -115,7 +125,7 @@ class Design:
         return table.values[:, :, [table.channels.index(column) for column in columns]]
 
     def _present(self, group: str, columns: Sequence[str]) -> Array:
-        return np.isfinite(self._values(group, columns)).any(axis=(1, 2))
+        return np.isfinite(self._values(group, columns)).sum(axis=(1, 2)) > 0
 
     def _of_side(self, group: str, side: str) -> Array:
         return np.isin(self._sides[group], [side, ""]) | (not side)

@@ -12,7 +12,8 @@ from offline.stats.words import count, listing, number, p_phrase, unit_of
 from offline.study.comparison import ChannelResult, JointResult, Results
 from offline.study.labels import MEASURES
 
-_SENTENCES = 6
+_SENTENCES = 4
+_NAMED = 5
 
 
 def findings(results: Results) -> list[str]:
@@ -23,20 +24,23 @@ def findings(results: Results) -> list[str]:
     judged = [each for each in results.channels if each.part.name not in realigned]
     differing = sorted((each for each in judged if each.p_adjusted <= alpha), key=_size, reverse=True)
 
-    sentences = [_joint(each, results) for each in joints] if results.options.realign else []
+    sentences = [_joint(each, results, named=each is joints[0]) for each in joints if results.options.realign]
     if results.options.realign and not joints:
         sentences.append(f"After realignment, no joint differs clearly {_between(results)}.")
     for each in differing[:_SENTENCES]:
         sentences += _channel(each, results, named=not sentences)
     if rest := differing[_SENTENCES:]:
-        sentences.append(f"Smaller differences: {listing([_lower(each.part.title) for each in rest])}.")
+        named = listing([_lower(each.part.title) for each in rest])
+        sentences.append(f"Smaller differences: {named if len(rest) <= _NAMED else count(len(rest), 'more curve')}.")
     local = _local_only([each for each in judged if each.p_adjusted > alpha], results)
+    cautions: list[str] = []
     if not sentences:
-        sentences = _nothing(results, hedged=bool(local or joints))
+        headline, *cautions = _nothing(results, hedged=bool(local or joints))
+        sentences = [headline]
     if joints and not results.options.realign:
-        titles = list(dict.fromkeys(_lower(each.part.title) for each in joints))
-        sentences.append(f"Taken as rotations in three dimensions, these joints differ: {listing(titles)}.")
-    return sentences + local + _measures(results)
+        titles = list(dict.fromkeys(_lower(each.part.title) for each in results.joints if each.p_adjusted <= alpha))
+        sentences.append(f"Different as rotations in three dimensions: {listing(titles)}.")
+    return sentences + local + _measures(results) + cautions
 
 
 def _size(result: ChannelResult) -> float:
@@ -67,7 +71,7 @@ def _channel(result: ChannelResult, results: Results, named: bool) -> list[str]:
     within = holm(np.array([contrast.bootstrap.p for contrast in contrasts]))
     sentences = [
         f"{result.part.title} {_change(contrast, unit_of(result.part.name), results)} "
-        f"({_source(results, group, named)}{p_phrase(max(p, result.p_adjusted))})."
+        f"({_source(results, group, named)}{p_phrase(max(p, result.p_adjusted), contrast.bootstrap.beyond)})."
         for group, contrast, p in zip(results.design.names[1:], contrasts, within, strict=True)
         if p <= results.options.alpha
     ]
@@ -75,7 +79,7 @@ def _channel(result: ChannelResult, results: Results, named: bool) -> list[str]:
 
 
 def _change(contrast: Contrast, unit: str, results: Results) -> str:
-    """The two largest stretches that differ, each with its mean difference."""
+    """The largest stretch that differs, and the next if it comes near, each with its mean difference."""
     difference, grid = contrast.difference.centre, results.grid
 
     def amount(values: Array) -> str:
@@ -88,13 +92,14 @@ def _change(contrast: Contrast, unit: str, results: Results) -> str:
             f"differs as a whole, though at no single point; it is up to {amount(difference[[contrast.peak]])}, "
             f"{results.phases.span(peak, peak)}"
         )
-    found.sort(key=lambda run: -np.abs(difference[run[0] : run[1] + 1]).sum())
+    areas = {run: np.abs(difference[run[0] : run[1] + 1]).sum() for run in found}
+    found = sorted((run for run in found if 3 * areas[run] >= max(areas.values())), key=lambda run: -areas[run])
     parts = [f"{amount(difference[a : b + 1])} {results.phases.span(grid[a], grid[b])}" for a, b in found[:2]]
     return "is " + ", and ".join(parts)
 
 
-def _joint(result: JointResult, results: Results) -> str:
-    source = f"({_source(results, result.group, True)}{p_phrase(result.p_adjusted)})"
+def _joint(result: JointResult, results: Results, named: bool) -> str:
+    source = f"({_source(results, result.group, named)}{p_phrase(result.p_adjusted, result.permutation.beyond)})"
     opening = f"{result.part.title} moves differently after realignment"
     tubes = result.tubes
     if tubes is None or not (tubes.apart.any() or tubes.differs.any()):
@@ -114,7 +119,8 @@ def _local_only(channels: list[ChannelResult], results: Results) -> list[str]:
     """Narrow differences, which the test of whole curves can miss."""
     return [
         f"By the point-by-point test alone, {_lower(each.part.title)} "
-        f"{_change(contrast, unit_of(each.part.name), results)} ({_source(results, group, False)}{p_phrase(p)})."
+        f"{_change(contrast, unit_of(each.part.name), results)} "
+        f"({_source(results, group, False)}{p_phrase(p, contrast.max_t.beyond)})."
         for each in sorted(channels, key=_size, reverse=True)
         for group, contrast, p in zip(results.design.names[1:], each.curves.contrasts, each.max_t_adjusted, strict=True)
         if p <= results.options.alpha
@@ -125,8 +131,8 @@ def _nothing(results: Results, hedged: bool) -> list[str]:
     """No difference was found: say so, and how large a one could have gone unseen."""
     grid, tested = results.grid, results.channels
     within = f" from {grid[0]:.0f} to {grid[-1]:.0f} % of the {results.phases.of}" if results.options.interval else ""
-    verb = "differs as a whole" if hedged else "differs clearly"
-    sentences = [f"No curve {verb} {_between(results)}{within}{', but see below' if hedged else ''}."]
+    opening = "No single curve differs as a whole" if hedged else "No curve differs clearly"
+    sentences = [f"{opening} {_between(results)}{within}{', but other tests find a difference' if hedged else ''}."]
     if unadjusted := [each for each in tested if each.curves.bootstrap.p <= results.options.alpha]:
         sentences.append(
             f"Without adjusting for {count(len(tested), 'curve')}, these would count as different, as some do by "

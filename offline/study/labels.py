@@ -21,6 +21,7 @@ MEASURES = {
     "symmetry_percent": ("Step time asymmetry", " %"),
 }
 SIDE_IN_NAME = re.compile(r"_([lr])(?=_|$)")
+_LIMB = re.compile("hip|knee|ankle|foot|shoulder|elbow|force", re.IGNORECASE)
 _SIDES = {"left": "l", "lt": "l", "right": "r", "rt": "r"}
 
 
@@ -34,18 +35,21 @@ class Part:
     @property
     def title(self) -> str:
         """Its name in a report."""
+        if self.side in ("l", "r") and _LIMB.match(self.name) and not SIDE_IN_NAME.search(self.name):
+            return channel_name(f"{self.name}_{self.side}")
         title = MEASURES[self.name][0] if self.name in MEASURES else channel_name(self.name)
         side = {"l": "left", "r": "right"}.get(self.side, self.side)
         return f"{title} ({side} strides)" if side else title
 
 
 def in_reading_order(parts: list[Part]) -> list[Part]:
-    """A joint's angles side by side, flexion first; otherwise as they come."""
+    """The left limbs, the right, then the rest; a joint's angles side by side; otherwise as they come."""
     joints = list(dict.fromkeys(part.name.rpartition("_")[0] for part in parts))
 
-    def place(part: Part) -> tuple[int, str, int]:
+    def place(part: Part) -> tuple[str, int, str, int]:
         joint, _, plane = part.name.rpartition("_")
-        return joints.index(joint), part.side, PLANES.index(plane) if plane in PLANES else 0
+        limb = named[1] if (named := SIDE_IN_NAME.search(part.name)) else "z"
+        return limb, joints.index(joint), part.side, PLANES.index(plane) if plane in PLANES else 0
 
     return sorted(parts, key=place)
 
@@ -85,3 +89,14 @@ def measures(table: CycleTable) -> dict[str, Array]:
 def has_sided_channels(table: CycleTable) -> bool:
     """Whether limbs are named by side. The other channels are then of the midline, and not mirrored."""
     return any(SIDE_IN_NAME.search(channel) for channel in table.channels)
+
+
+def unit_warnings(table: CycleTable, name: str) -> list[str]:
+    """A warning if the table's knee or hip flexion is so small that it must be in radians."""
+    bending = [index for index, channel in enumerate(table.channels) if re.search("(hip|knee).*flexion", channel)]
+    if 0 < np.nanmax(np.abs(table.values[:, :, bending]), initial=0) < np.pi:
+        return [
+            f"{name}: flexion never passes 3°, so the values may be radians. If they are, add a `unit` column that "
+            "says rad."
+        ]
+    return []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from devices.files.cycle_table import CycleTable
-from offline.stats.words import phase
+from offline.stats.words import is_force, phase
 from offline.study.labels import measures
 
 _WALKING_STANCE = 60.0
@@ -30,7 +30,7 @@ class Phases:
 
 def phases_of(table: CycleTable) -> Phases:
     """From the measured stance share, or else from a knee that bends as in a walk that starts at foot strike."""
-    if all(channel.startswith("force") for channel in table.channels):
+    if all(map(is_force, table.channels)):
         return Phases("stance")
     stance = measures(table).get("stance_percent")
     if stance is not None:
@@ -40,6 +40,6 @@ def phases_of(table: CycleTable) -> Phases:
         if "knee" in channel and channel.endswith(("flexion", "sagittal")) and whole.any():
             knee = table.values[whole, :, index].mean(axis=0)
             early = knee[table.grid <= 40].max(initial=knee.min())
-            if 65 <= table.grid[knee.argmax()] <= 80 and early < 32 and 35 < knee.max() < 80:
+            if 65 <= table.grid[knee.argmax()] <= 80 and early < 32 and 25 < knee.max() < 80:
                 return Phases(stance_percent=_WALKING_STANCE, assumed=True)
     return Phases()

@@ -43,13 +43,15 @@ def realign_groups(design: Design) -> list[Moved]:
                 own = rows if leg is None else rows[legs[rows] == leg]
                 targets = fixed_rows if leg is None else fixed_rows[fixed_legs[fixed_rows] == leg]
                 if not len(own) or not len(targets):
-                    values[np.ix_(own, range(len(table.grid)), columns)] = np.nan
+                    values[np.ix_(own, np.arange(len(table.grid)), np.array(columns))] = np.nan
                     continue
                 fit = realign(
                     so3.from_angles(fixed.values[targets][:, :, fixed_columns], part.name),
                     so3.from_angles(table.values[own][:, :, columns], part.name),
                 )
-                values[np.ix_(own, range(len(table.grid)), columns)] = so3.to_angles(fit.curves, part.name)
+                values[np.ix_(own, np.arange(len(table.grid)), np.array(columns))] = so3.to_angles(
+                    fit.curves, part.name
+                )
                 done.append(Moved(part, group, str(people[own[0]]) if design.by_subject else "", fit))
         design.tables[group] = replace(table, values=values)
     if hinges := list(dict.fromkeys(moved.part.title for moved in done if moved.fit.determinacy < _HINGE)):

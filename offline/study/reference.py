@@ -14,11 +14,11 @@ from offline.stats.dependence import decorrelate
 from offline.stats.harmonics import HARMONICS, fit_harmonics, repair, representative, shibata_order
 from offline.stats.norms_file import Norms, band_names
 from offline.stats.regions import FEWEST_UNITS, Region, region_of
-from offline.stats.words import count, listing
-from offline.study.labels import has_sided_channels, measures, required_label, sides, subjects
+from offline.stats.words import count, is_force, listing
+from offline.study.labels import has_sided_channels, measures, required_label, sides, subjects, unit_warnings
 
 ALL = "all"
-_DRAWS = 1000
+_DISTANCES = 40_000  # resamples times curves: enough for the 95th percentile to a few thousandths
 _TRUSTED = 20
 
 
@@ -92,7 +92,7 @@ def build_norms(
             problems[f"Their {by} is blank{' or outside the bands' if limits else ''}."] += ungrouped
         chosen = representative_rows(table, people[name], groups) if several else table.present
         for row, column in np.argwhere(chosen & (np.array(groups) != "")[:, None]):
-            curve, mended = repair(table.values[row, :, column], table.grid)
+            curve, mended = cleaned(table.channels[column], table.values[row, :, column], table.grid)
             try:
                 fitted = fit_harmonics(curve, table.grid, harmonics)
             except GaitstreamError as error:
@@ -105,6 +105,7 @@ def build_norms(
             members.setdefault((groups[row], table.channels[column]), []).append(member)
 
     warnings = [f"{count(n, 'curve')} left out. {problem}" for problem, n in problems.items()]
+    warnings += [text for name, table in tables.items() for text in unit_warnings(table, name)]
     by_side = not several or any(map(has_sided_channels, tables.values()))
     regions, orders, failed = {}, {}, dict[str, list[str]]()
     for key, own in _split(members, by_side, band_names(limits)).items():
@@ -118,6 +119,11 @@ def build_norms(
         raise GaitstreamError(" ".join(warnings) or "The table has no curves.")
     norms = Norms(regions, "subject" if several else "cycle", by, limits, seed)
     return Built(norms, orders, repaired, warnings + _cautions(norms, list(tables.values())))
+
+
+def cleaned(channel: str, curve: Array, grid: Array) -> tuple[Array, list[int]]:
+    """`repair`, but not for a force, whose spike at impact is real."""
+    return (curve, []) if is_force(channel) else repair(curve, grid)
 
 
 def groups_of(table: CycleTable, by: str | None, edges: tuple[float, ...]) -> list[str]:
@@ -139,7 +145,7 @@ def representative_rows(table: CycleTable, people: Array, groups: Sequence[str])
     for row, leg in enumerate(zip(people, sides(table), groups, strict=True)):
         legs.setdefault(leg, []).append(row)
     found = list(measures(table).values())
-    present, whole = table.present, np.isfinite(table.values).all(axis=1)
+    present, whole = table.present, np.isfinite(table.values).sum(axis=1) == len(table.grid)
     chosen = np.zeros_like(present)
     for rows in map(np.array, legs.values()):
         values = table.values[rows]
@@ -166,11 +172,12 @@ def _split(
 def _region(members: list[_Member], several: bool, seed: int) -> Region:
     coefficients = np.array([member.coefficients for member in members])
     points, rng = np.array([member.points for member in members]), np.random.default_rng(seed)
+    draws = max(50, _DISTANCES // len(members))
     if several:
-        return region_of(coefficients, points, np.array([member.person for member in members]), _DRAWS, rng)
+        return region_of(coefficients, points, np.array([member.person for member in members]), draws, rng)
     # One person's strides are resampled in runs as long as their correlation lasts.
     run = max(1, min(round(decorrelate([coefficients])[1].inflation), len(members) // (2 * FEWEST_UNITS)))
-    return replace(region_of(coefficients, points, np.arange(len(members)) // run, _DRAWS, rng), n=len(members))
+    return replace(region_of(coefficients, points, np.arange(len(members)) // run, draws, rng), n=len(members))
 
 
 def _cautions(norms: Norms, tables: list[CycleTable]) -> list[str]:

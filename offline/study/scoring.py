@@ -10,14 +10,13 @@ import numpy as np
 from devices.files.cycle_table import CycleTable
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
-from offline.stats.harmonics import repair
 from offline.stats.norms_file import Norms
 from offline.stats.ranges import runs
 from offline.stats.regions import Region, Score
 from offline.stats.words import count, listing, number, stretches, unit_of
-from offline.study.labels import Part, sides, subjects
+from offline.study.labels import Part, sides, subjects, unit_warnings
 from offline.study.phases import Phases, phases_of
-from offline.study.reference import groups_of, representative_rows
+from offline.study.reference import cleaned, groups_of, representative_rows
 
 SCORE_COLUMNS = ("channel", "representative", "inside", "shape_percentile", "offset", "offset_percentile", "outside_at")
 _SENTENCES = 6
@@ -64,6 +63,7 @@ class Scored:
         """What could not be scored, and what was repaired."""
         problems = Counter(curve.problem for curve in self.curves if curve.problem)
         found = [f"{count(n, 'curve')} not scored. {problem}" for problem, n in problems.items()]
+        found += unit_warnings(self.table, "The table")
         if repaired := sum(len(curve.repaired) for curve in self.curves):
             found.append(f"{count(repaired, 'isolated bad point')} replaced from the neighbouring points.")
         return found
@@ -83,7 +83,9 @@ class Scored:
         """For every curve, its labels and then `SCORE_COLUMNS`."""
         for curve in self.curves:
             entry = self._entry(curve)
-            outside = stretches(self.table.grid, curve.score.outside) if entry["outside"] and curve.score else ""
+            outside = (
+                stretches(self.table.grid, curve.score.outside, most=100) if entry["outside"] and curve.score else ""
+            )
             yield [*entry["labels"].values(), *(entry[column] for column in SCORE_COLUMNS[:-1]), outside]
 
     def _entry(self, curve: ScoredCurve) -> dict[str, Any]:
@@ -105,7 +107,7 @@ class Scored:
 
 
 def score_cycles(norms: Norms, table: CycleTable, group: str | None = None) -> Scored:
-    """Score every curve against its own group, found from the label that the norms were built by, or against `group`."""
+    """Score every curve against its own group, by the label that the norms were built by, or against `group`."""
     if group is None and norms.by is not None and table.label(norms.by) is not None:
         groups = groups_of(table, norms.by, norms.edges)
     elif group in norms.groups or (group is None and len(norms.groups) == 1):
@@ -115,8 +117,7 @@ def score_cycles(norms: Norms, table: CycleTable, group: str | None = None) -> S
         raise GaitstreamError(f"{problem}. Choose one with --group: {', '.join(map(repr, norms.groups))}.")
     people, legs = subjects(table), sides(table)
     typical = representative_rows(table, people, groups)
-    rows = getattr(table, "file_rows", None)
-    rows = np.argwhere(table.present) if rows is None else rows
+    rows = np.argwhere(table.present) if table.file_rows is None else table.file_rows
     curves = [
         _scored(
             ScoredCurve(
@@ -147,7 +148,7 @@ def _scored(entry: ScoredCurve, norms: Norms, grid: Array) -> ScoredCurve:
         return replace(entry, problem="The norms have no region for their side and group. Check the `side` column.")
     if region is None:
         return replace(entry, problem=f"The norms lack their channel, and have only: {', '.join(norms.channels)}.")
-    curve, repaired = repair(entry.curve, grid)
+    curve, repaired = cleaned(entry.channel, entry.curve, grid)
     try:
         return replace(entry, curve=curve, region=region, score=region.score(curve, grid), repaired=tuple(repaired))
     except GaitstreamError as error:
@@ -189,7 +190,7 @@ def _of_person(scored: Scored) -> list[str]:
         sentences.append(f"{_share(scored)} are outside in shape; by chance, 1 in 20 is.")
     if len(typical) < len(scored.curves) and (every := [c.score.inside for c in scored.curves if c.score]):
         sentences.append(
-            f"This is of the most typical cycle. Over all cycles, {100 - 100 * np.mean(every):.0f} % of curves are outside."
+            f"That is the most typical cycle. Of all cycles' curves, {100 - 100 * np.mean(every):.0f} % are outside."
         )
     return sentences
 
@@ -197,8 +198,8 @@ def _of_person(scored: Scored) -> list[str]:
 def _of_group(scored: Scored) -> list[str]:
     typical = scored.typical
     sentences = [
-        f"Of {count(len(scored.people), 'subject')}, {_share(scored)} are outside the normal range in shape; by chance, "
-        "1 in 20 is."
+        f"In {count(len(scored.people), 'subject')}, {_share(scored)} are outside the normal range in shape; "
+        "by chance, 1 in 20 is."
     ]
     tested, outside = Counter(c.channel for c, _ in typical), Counter(c.channel for c, s in typical if not s.inside)
     if outside:

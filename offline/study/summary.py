@@ -37,7 +37,7 @@ def summarise(results: Results) -> Json:
     entry is then that of the strongest, with `p` multiplied by their number, and `parts` lists them all.
     """
     options = results.options
-    summary = design_summary(results.design) | {
+    summary: Json = design_summary(results.design) | {
         "paired": results.design.paired,
         "realigned": options.realign,
         "alpha": options.alpha,
@@ -135,7 +135,7 @@ def _points(contrast: Contrast, adjusted: float, results: Results) -> Json:
 
 def _joint(result: JointResult, results: Results) -> Json:
     tubes = result.tubes
-    entry = {
+    entry: Json = {
         "p": result.permutation.p,
         "apart": _indices(tubes.apart, results) if tubes else None,
         "statistic": result.permutation.statistic,

@@ -39,6 +39,7 @@ def command(
         int | None, typer.Option("--points", metavar="N", min=5, max=1001, help="Resample all tables to N points.")
     ] = None,
     independent: Independent = False,
+    equal_variance: Annotated[bool, typer.Option("--equal-variance", help="Pooled t-tests, not Welch's.")] = False,
     alpha: Alpha = 0.05,
     draws: Annotated[int, typer.Option("--draws", min=99, max=1_000_000, help="Draws of each test.")] = 5000,
     seed: Seed = 0,
@@ -59,6 +60,7 @@ def command(
         realign=realign,
         elastic=elastic,
         independent=independent,
+        equal_variance=equal_variance,
         interval=interval,
         alpha=alpha,
         draws=draws,

@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.simulated_curves import walk_table
+from tests.offline.study.tables import people, strides, walk
+
+
+def test_tubes_bands_and_measures_of_a_walk(cli, saved, tmp_path):
+    found = cli("tube", saved("walk", walk(0)), "--json", "--independent", "--out", tmp_path).json
+    assert list(found["joints"]) == ["knee_l", "knee_r"]
+    knee = found["joints"]["knee_l"]
+    assert knee["n"] == 20 and knee["threshold"] < knee["threshold_all_joints"]
+    assert found["measures"]["stride_time_s"]["mean"] == pytest.approx(1.1, abs=0.02)
+    assert "Stride time (left strides)" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert len((tmp_path / "bands.csv").read_text().splitlines()) == 1 + 8 * 101
+
+
+def test_the_published_tube(cli, data):
+    knee = cli("tube", data / "curves" / "knee_so3" / "v2_C.csv", "--json").json["joints"]["knee_l"]
+    assert (knee["n"], knee["lkc"], knee["threshold"]) == pytest.approx((12, 29.08, 58.31), abs=0.005)
+
+
+def test_single_angles_get_bands_over_people(cli, saved):
+    found = cli("tube", saved("group", people(0, range(7))), "--json").json
+    assert found["joints"] == {} and found["channels"]["knee_flexion"]["n"] == 7
+
+
+def test_a_tube_that_cannot_be_made_is_an_error(cli, saved):
+    table = walk_table(np.random.default_rng(0), 12)
+    for bad, cure in (
+        (table.take(slice(4)), "Record 10"),
+        (replace(table, values=table.values * [1, 0, 1]), "singular"),
+    ):
+        run = cli("tube", saved("bad", bad))
+        assert run.status == 2 and cure in run.err
+
+
+def test_smaller_and_briefer_changes_need_more_cycles(cli, saved, tmp_path):
+    pilot = saved("pilot", strides(0, 40))
+    flags = [("--change", 2, "--out", tmp_path), ("--change", 0.5), ("--change", 0.5, "--interval", 60, 75)]
+    large, small, brief = (
+        cli("power", pilot, *own, "--json").json["channels"]["knee_flexion"]["needed"] for own in flags
+    )
+    assert 3 <= large < small < brief
+    assert f"needs {large} cycles" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert cli("power", pilot, "--change", 0).status == 2

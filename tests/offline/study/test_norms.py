@@ -1,0 +1,144 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.simulated_curves import GRID, KNEE, bump
+from devices.files.cycles import CycleTable, join_cycles, read_cycles
+from estimators.errors import GaitstreamError
+from offline.stats.norms_file import read_norms, write_norms
+from offline.study.reference import build_norms
+from offline.study.scoring import score_cycles
+from tests.offline.study.tables import labelled, people, strides, walk
+
+# Made by `gaitstream norms build --by age --bands 3,7,12` on simulated children. Never make it again.
+VERSION_1 = Path(__file__).with_name("norms_v1.json")
+
+
+def children():
+    return join_cycles([people(0, range(20), age=5), people(1, range(20, 40), change=25, age=9)])
+
+
+def one_curve(values, grid=GRID, **labels):
+    return labelled(CycleTable({}, ("knee_flexion",), grid, values[None, :, None]), **labels)
+
+
+def test_a_stiff_knee_leaves_the_region_in_swing(cli, saved, tmp_path):
+    norms = tmp_path / "norms.json"
+    built = cli(
+        "norms", "build", saved("group", people(0, range(30))), "--out", norms, "--report", tmp_path, "--json"
+    ).json
+    assert built["regions"][0]["n"] == 30 and "Shibata" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    patient = saved("patient", strides(0, 5, change=-30 * bump(72, 9)))
+    found = cli("norms", "score", norms, patient, "--json", "--out", tmp_path).json
+    assert [curve["inside"] for curve in found["curves"]] == [False] * 5
+    assert sum(curve["representative"] for curve in found["curves"]) == 1
+    assert 72 in found["curves"][0]["outside"] and found["curves"][0]["shape_percentile"] > 99
+    assert "below the normal range" in found["finding"] and "swing" in found["finding"]
+    assert found["finding"] in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert len((tmp_path / "scores.csv").read_text().splitlines()) == 6
+
+
+def test_curves_come_in_the_order_of_the_files_rows(cli, saved, tmp_path):
+    path = saved("walk", walk(0, 8))
+    assert cli("norms", "build", path, "--out", tmp_path / "own.json").status == 0
+    header, *rows = path.read_text().splitlines()
+    column = header.split(",").index("channel")
+    rows.sort(key=lambda row: row.split(",")[column])
+    path.write_text("\n".join([header, *rows]))
+    curves = cli("norms", "score", tmp_path / "own.json", path, "--json").json["curves"]
+    assert [curve["channel"] for curve in curves] == [row.split(",")[column] for row in rows]
+
+
+def test_each_person_is_scored_in_their_own_band():
+    norms = build_norms({"children": children()}, by="age", edges=(3, 7, 12)).norms
+    table = join_cycles([one_curve(KNEE[:, 0], subject=age, age=age) for age in (6.9, 7, 12)])
+    young, old, too_old = score_cycles(norms, table).curves
+    assert (young.group, old.group) == ("3 to 7", "7 to 12")
+    assert young.score.offset_percentile < 50 and old.score.offset_percentile > 99
+    assert too_old.score is None and "no group" in too_old.problem
+    with pytest.raises(GaitstreamError, match="--group: '3 to 7', '7 to 12'"):
+        score_cycles(norms, one_curve(KNEE[:, 0]))
+
+
+def test_a_stumble_does_not_stand_for_its_person():
+    group = people(0, range(12))
+    group.values[0] += 60 * bump(30, 5)[:, None]
+    assert build_norms({"group": group}).norms.region("knee_flexion").sd(GRID).max() < 9
+
+
+def test_the_pelvis_has_norms_for_each_side_and_files_stand_for_people():
+    norms = build_norms({f"walk{seed}": walk(seed, 3) for seed in range(6)}).norms
+    left, right = (norms.region("pelvis_obliquity", side) for side in "lr")
+    assert norms.unit == "subject" and left.n == 6
+    assert left.band(GRID)[0][25] > 3 and right.band(GRID)[0][25] < -3
+    assert norms.region("knee_l_flexion", "l") is norms.region("knee_l_flexion")
+
+
+def test_a_spike_is_repaired_and_a_long_gap_is_not_scored():
+    norms = read_norms(VERSION_1)
+    curves = [KNEE[:, 0] + 300 * (GRID == 40), np.where(GRID > 60, np.nan, KNEE[:, 0])]
+    scored = score_cycles(norms, join_cycles([one_curve(curve, age=4) for curve in curves]))
+    spiked, cut = scored.summary()["curves"]
+    assert spiked["inside"] and spiked["repaired"] == [40]
+    assert cut["inside"] is None and "Fill the gap" in scored.warnings[0]
+
+
+def test_norms_come_back_whole(tmp_path):
+    norms = build_norms({"children": children()}, by="age", edges=(3, 7, 12), seed=5).norms
+    write_norms(tmp_path / "norms.json", norms)
+    back = read_norms(tmp_path / "norms.json")
+    assert (back.by, back.edges, back.seed, back.groups) == ("age", (3, 7, 12), 5, norms.groups)
+    for key, region in norms.regions.items():
+        np.testing.assert_array_equal(back.regions[key].band(GRID), region.band(GRID))
+
+
+def test_format_version_1_still_gives_the_same_scores():
+    table = one_curve((KNEE[:, 0] + 4 - 12 * bump(72, 8))[::4], GRID[::4], age=5)
+    score = score_cycles(read_norms(VERSION_1), table).curves[0].score
+    assert (score.shape_percentile, score.offset_percentile) == pytest.approx((87.56, 39.41), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda stored: stored.update(version=2, regions=None), "Update gaitstream"),
+        (lambda stored: stored.pop("format"), "no norms file"),
+        (lambda stored: stored["regions"][0]["mean"].pop(), "damaged"),
+        (lambda stored: stored["regions"][0]["covariance"][3].pop(), "damaged"),
+        (lambda stored: stored["regions"][0]["shape_multipliers"].reverse(), "damaged"),
+        (lambda stored: stored["regions"].clear(), "damaged"),
+    ],
+)
+def test_a_newer_or_damaged_file_is_refused(tmp_path, spoil, message):
+    stored = json.loads(VERSION_1.read_text())
+    spoil(stored)
+    (tmp_path / "norms.json").write_text(json.dumps(stored))
+    with pytest.raises(GaitstreamError, match=message):
+        read_norms(tmp_path / "norms.json")
+
+
+def test_mistakes_get_a_cure(cli, saved, tmp_path):
+    few, other = saved("few", people(0, range(3))), saved("other", replace(strides(0, age=4), channels=("hip",)))
+    cases = {
+        "at least 5 people": ("build", few, "--out", tmp_path / "norms.json"),
+        "a folder or an input": ("build", few, "--out", few),
+        "--bands needs --by": ("build", few, "--bands", "1,2", "--out", tmp_path / "norms.json"),
+        "no norms file": ("score", few, few),
+        "have only: knee_flexion": ("score", VERSION_1, other),
+    }
+    for cure, arguments in cases.items():
+        run = cli("norms", *arguments)
+        assert run.status == 2 and cure in run.err
+
+
+def test_parkinsons_gait_is_outside_the_healthy_norms(data):
+    healthy, patients = (read_cycles(data / "curves" / f"adults_{name}.csv") for name in ("healthy", "parkinson_off"))
+    norms = build_norms({"healthy": healthy.select("knee_sagittal")}).norms
+    own, theirs = (
+        np.mean([s.inside for _, s in score_cycles(norms, t.select("knee_sagittal")).typical])
+        for t in (healthy, patients)
+    )
+    assert own > 0.9 and theirs < 0.5
