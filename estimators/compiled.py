@@ -23,6 +23,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Everything but the assumption that there is no NaN or infinity: NaN marks a hidden marker.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_DEFAULTS = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _fingerprints: dict[str, str] = {}
 
 
@@ -38,14 +39,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(Path(root, _fingerprint(sys.modules[function.__module__])))
     try:
-        defaults = {
-            "cache": True,
-            "nogil": True,
-            "fastmath": _FAST_MATH,
-            "error_model": "numpy",
-            "no_cfunc_wrapper": True,
-        }
-        return numba.njit(**(defaults | options))(function)
+        return numba.njit(**(_DEFAULTS | options))(function)
     finally:
         numba.config.CACHE_DIR = before
 

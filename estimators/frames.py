@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from estimators.arrays import Array
+from estimators.errors import GaitstreamError
 
 
 @dataclass(slots=True)
@@ -15,6 +16,10 @@ class MarkerFrame:
     names: tuple[str, ...]
     xyz: Array
     seq: int | None = None
+
+    def __post_init__(self) -> None:
+        if getattr(self.xyz, "shape", None) != (len(self.names), 3):
+            raise GaitstreamError(f"A frame with {len(self.names)} names needs an array of as many x, y, z triples.")
 
 
 @dataclass(slots=True)

@@ -21,14 +21,16 @@ _SHARE = 0.15  # a joint takes part in an unseen motion if it has this much of i
 
 @dataclass(frozen=True)
 class FreeMotion:
-    """A joint can turn about `axis`, in the axes of its segment, and no sensor would notice."""
+    """A joint can turn about `axis`, in the axes of its segment, and no sensor would notice. None is any axis."""
 
     joint: str
     segment: str
-    axis: tuple[float, float, float]
+    axis: tuple[float, float, float] | None
     cure: str
 
     def __str__(self) -> str:
+        if self.axis is None:
+            return f"{self.joint} is not measured at all. {self.cure}"
         return f"{self.joint} is free to turn about {describe_axis(self.axis)} of {self.segment}. {self.cure}"
 
 

@@ -27,7 +27,7 @@ class Joint(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     `offset` is its centre in the parent segment, in metres, and the carried segment's origin. A hinge turns about
     `axis` of the carried segment. `rest` is the rotation vector of that segment in its parent at the start.
     `prior_sd` draws the joint softly towards `rest`: radians about the parent's X, Y and Z, 0 for no pull.
-    `jerk` scales the process noise.
+    `jerk` scales the process noise. `torsion` is the turn about Z, in radians, that is reported as no rotation.
     """
 
     name: str
@@ -39,6 +39,7 @@ class Joint(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     rest: Triple = ORIGIN
     prior_sd: Triple = ORIGIN
     jerk: float = 1.0
+    torsion: float = 0.0
 
 
 class Point(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -101,7 +102,7 @@ def _check_joint(joint: Joint, earlier: tuple[Joint, ...]) -> None:
         raise GaitstreamError(f"Only the root can be free. Make joint {joint.name} a ball or a hinge.")
     if joint.segment in segments or any(joint.name == other.name for other in earlier):
         raise GaitstreamError(f"Joint {joint.name} repeats a joint's or a segment's name. Give each its own.")
-    if not np.isfinite([*joint.offset, *joint.axis, *joint.rest, *joint.prior_sd, joint.jerk]).all():
+    if not np.isfinite([*joint.offset, *joint.axis, *joint.rest, *joint.prior_sd, joint.jerk, joint.torsion]).all():
         raise GaitstreamError(f"Joint {joint.name} holds a number that is not finite.")
     if not any(joint.axis) or joint.jerk <= 0 or min(joint.prior_sd) < 0:
         raise GaitstreamError(f"Joint {joint.name} needs a non-zero axis, a positive jerk and no negative prior_sd.")

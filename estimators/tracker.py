@@ -38,6 +38,7 @@ class Tracker:
             )
         self._settings, self._static, self._smooth = settings or Settings(), static, smooth
         self._stored = calibration or {}
+        self._stale = False  # the standing trial is from before a recalibration
         self._engine: Engine | None = None
         self._kinds: tuple[type, ...] = ()
         self._layout: Layout | None = None
@@ -77,7 +78,7 @@ class Tracker:
         """Calibrate afresh from the frames to come, as after markers or sensors were moved."""
         if self.ready:
             self._left_over = self.finish()
-        self._engine, self._kinds, self._stored = None, (), {}
+        self._engine, self._kinds, self._stored, self._stale = None, (), {}, True
 
     def status(self) -> dict[str, Any]:
         """`phase`, what it is `waiting_for`, the health of the `sensors`, and `counts`."""
@@ -106,13 +107,16 @@ class Tracker:
         if self._sensors == "imu":
             from estimators.imu.engine import ImuEngine
 
-            return ImuEngine(self._settings, calibration=stored, smooth=self._smooth)
+            static = None if self._stale else self._static
+            return ImuEngine(self._settings, static=static, calibration=stored, smooth=self._smooth)
         markers = self._engine
         if not isinstance(markers, MarkerEngine):
             if markers is not None and markers.ready:
                 self._left_over = self.finish()
             known = self._stored.get("markers") or self._stored.get("fused", {}).get("markers")
-            markers = MarkerEngine(self._settings, static=self._static, calibration=known, smooth=self._smooth)
+            markers = MarkerEngine(
+                self._settings, static=self._static, calibration=known, smooth=self._smooth, stale=self._stale
+            )
         if self._sensors == "markers":
             return markers
         from estimators.imu.fusion import FusedEngine

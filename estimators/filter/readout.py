@@ -24,6 +24,7 @@ class Readout(NamedTuple):
     """What `read` is to report."""
 
     channels: Array  # (C, 4): proximal joint (-1 for the world), distal joint, plane, sign
+    zero: Array  # (C,) subtracted from each angle
     point_joint: Array  # (P,)
     point_offset: Array  # (P, 3)
 
@@ -43,6 +44,7 @@ def make_readout(skeleton: Skeleton, has_position: bool = True) -> tuple[Readout
     )
     readout = Readout(
         np.array(list(channels.values()), dtype=np.int64).reshape(-1, 4),
+        np.array([skeleton.joints[distal].torsion * (plane == 2) for _, distal, plane, _ in channels.values()], float),
         np.array([skeleton.segments.index(point.segment) for point in points], dtype=np.int64),
         np.array([point.offset for point in points], dtype=float),
     )
@@ -108,7 +110,7 @@ def read(c: Chain, r: Readout, heading: float, out: Array) -> int:
         else:
             base = mat(c.world, proximal) if proximal >= 0 else so3.exp((0.0, 0.0, heading))
             angle, slope = _cardan(base, mat(c.world, distal), plane)
-        out[i] = r.channels[i, 3] * angle
+        out[i] = r.channels[i, 3] * (angle - r.zero[i])
         out[count + i] = _sd(c, slope, c.first[distal + 1] - 1, c.first[proximal + 1] - 1)
     put_vec(out, 2 * count, row(c.origin, 0))
     at = 2 * count + 3

@@ -11,7 +11,7 @@ from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.lie.groups import SO3
 from estimators.markers.geometry import Pose, median
-from estimators.markers.legs import Anatomy
+from estimators.markers.legs import Anatomy, require_seen
 from estimators.models import LOWER_BODY, UPPER_BODY, body
 from estimators.settings import ModelSettings
 from estimators.skeleton import Joint, Point, Skeleton, triple
@@ -70,7 +70,7 @@ def with_markers(a: Anatomy, segments: dict[str, str], paths: dict[str, Array], 
     skeleton = measure(choose_body(a, segments.values(), model), a)
     markers = []
     for name, wanted in segments.items():
-        segment = _carrier(skeleton, wanted)
+        segment = carrier(skeleton, wanted)
         if segment is None:
             continue
         toes = segment.replace("foot", "toes")
@@ -79,10 +79,24 @@ def with_markers(a: Anatomy, segments: dict[str, str], paths: dict[str, Array], 
         offset = median(a.poses[segment].to_local(paths[name]))
         if np.isfinite(offset).all():
             markers.append(Point(name, segment, triple(offset)))
-    return replace(skeleton, markers=tuple(markers))
+    joints = tuple(_hold_roll(joint) if rolls_unseen(joint, markers) else joint for joint in skeleton.joints)
+    return replace(skeleton, joints=joints, markers=tuple(markers))
 
 
-def _carrier(skeleton: Skeleton, segment: str) -> str | None:
+def rolls_unseen(joint: Joint, markers: Iterable[Point]) -> bool:
+    """Whether this is an ankle whose foot has markers only along its length, as in Plug-in Gait."""
+    sideways = [
+        marker.offset[1] for marker in markers if marker.segment in (joint.segment, f"toes{joint.segment[-2:]}")
+    ]
+    return joint.segment.startswith("foot") and (not sideways or bool(np.ptp(sideways) < 0.025))
+
+
+def _hold_roll(joint: Joint) -> Joint:
+    """Only the ankle centre would tell such a foot's roll, and a few millimetres there are many degrees."""
+    return replace(joint, prior_sd=(math.radians(3), *joint.prior_sd[1:]))
+
+
+def carrier(skeleton: Skeleton, segment: str) -> str | None:
     """The segment of this skeleton that takes a marker of the named one."""
     stand_in = _STAND_INS.get(segment[:-2], "").format(segment[-1])
     return next((name for name in (segment, stand_in) if name in skeleton.segments), None)
@@ -98,21 +112,15 @@ def measure(template: Skeleton, a: Anatomy) -> Skeleton:
     for joint in template.joints[1:]:
         assert joint.parent is not None
         parent, own = poses[joint.parent], poses[joint.segment]
-        offset = _seen(median(parent.to_local(own.origin)), joint.name) if any(joint.offset) else joint.offset
+        offset = require_seen(median(parent.to_local(own.origin)), joint.name) if any(joint.offset) else joint.offset
         joints.append(_at_rest(replace(joint, offset=triple(offset)), parent, own))
     points = []
     for point in template.points:
         offset = a.size * np.array(point.offset)
         if point.name in a.points:
-            offset = _seen(median(poses[point.segment].to_local(a.points[point.name])), point.name)
+            offset = require_seen(median(poses[point.segment].to_local(a.points[point.name])), point.name)
         points.append(Point(point.name, point.segment, triple(offset)))
     return Skeleton(tuple(joints), tuple(points))
-
-
-def _seen(offset: Array, name: str) -> Array:
-    if not np.isfinite(offset).all():
-        raise GaitstreamError(f"The markers that locate {name} were never all visible at once.")
-    return offset
 
 
 def _at_rest(joint: Joint, parent: Pose, own: Pose) -> Joint:
@@ -120,6 +128,7 @@ def _at_rest(joint: Joint, parent: Pose, own: Pose) -> Joint:
     if not joint.name.startswith(("knee", "ankle", "elbow")):
         return joint
     sideways = median(np.einsum("tij,ti->tj", own.rotation, parent.axis(1)))  # the flexion axis, in the distal segment
+    require_seen(sideways, joint.name)
     adduction = math.atan2(-sideways[2], math.hypot(*sideways[:2]))
     rotation = math.atan2(sideways[0], sideways[1])
     rest = SO3.exp([adduction, 0, 0]) @ SO3.exp([0, 0, rotation])

@@ -12,6 +12,7 @@ from estimators.filter.chain import make_chain
 from estimators.frames import MarkerSeries
 from estimators.markers import build, window
 from estimators.markers.attach import attach, fits, fitted_poses
+from estimators.markers.geometry import median
 from estimators.markers.legs import SIDE_NAMES, Anatomy, find_lower_body
 from estimators.markers.pose import fit_pose, marker_arrays
 from estimators.markers.recognise import MarkerSet, mapping_advice, missing_on_leg
@@ -23,6 +24,7 @@ from estimators.settings import ModelSettings, Settings
 from estimators.skeleton import Skeleton, Triple, triple
 
 _UPPER_MISFIT = 0.012  # metres, on average
+_OWN_ROTATION = np.radians(5)  # a smaller torsion cannot be told from a moving knee's own rotation
 _FIXED, _FREE = 1e-6, 0.04  # how far an offset may move when it is refined
 
 
@@ -59,13 +61,15 @@ def calibrate(settings: Settings, motion: MarkerSeries, static: MarkerSeries | N
     if static is not None:
         remarks.notes = stream.upright(settings.markers.up, source.to_world)
         if not np.allclose(stream.to_world, source.to_world):
-            remarks.warnings.append("The standing trial has other units or another up axis than the motion.")
+            remarks.notes.append("The standing trial has other units or another up axis than the motion.")
 
     anatomy = _anatomy(source, static is not None, settings.markers.flat_feet)
     remarks.warnings += anatomy.warnings + _absent_legs(anatomy, source.markers)
     for name, key in stream.markers.landmarks.items():  # a knee alignment device shows where its marker will be
-        if name in anatomy.landmarks:
+        if name in anatomy.landmarks and name not in source.markers.landmarks:
             source.paths[key] = anatomy.landmarks[name]
+        elif source.markers.landmarks.get(name) in source.paths:  # the same landmark under another label
+            source.paths[key] = source.paths[source.markers.landmarks[name]]
     skeleton, remarks.wants_motion = _place_markers(anatomy, source, stream, settings.model)
 
     if anatomy.moving:
@@ -78,6 +82,11 @@ def calibrate(settings: Settings, motion: MarkerSeries, static: MarkerSeries | N
             joint_sd[~upper] = marker_sd[~upper[marker_arrays(skeleton)[0]]] = _FIXED
             skeleton = refine(skeleton, stream.frames_for(skeleton), joint_sd, marker_sd, ())
 
+    skeleton = _without_tibial_torsion(skeleton, anatomy, source)
+    if any(build.rolls_unseen(joint, skeleton.markers) for joint in skeleton.joints):
+        remarks.notes.append(
+            "A foot has no marker to its side, so its ankle adduction is mostly assumed, not measured."
+        )
     labels, used = stream.markers.labels, {marker.name for marker in skeleton.markers}
     if spare := [label for key, label in labels.items() if key not in used]:
         remarks.notes.append(f"Not used, being hidden, off the body or on no segment of the model: {', '.join(spare)}.")
@@ -105,7 +114,7 @@ def _own_skeleton(skeleton: Skeleton, names: tuple[str, ...], up: str) -> tuple[
 def _anatomy(source: Survey, standing: bool, flat_feet: bool) -> Anatomy:
     xyz = np.stack(list(source.paths.values()), axis=1)
     still = np.ones(len(source.t), dtype=bool) if standing else window.still_frames(source.t, xyz)
-    anatomy = Anatomy(source.landmarks, still, flat_feet)
+    anatomy = Anatomy(source.filled_landmarks(), still, flat_feet)
     find_lower_body(anatomy)
     find_upper_body(anatomy)
     return anatomy
@@ -131,9 +140,8 @@ def _place_markers(anatomy: Anatomy, source: Survey, stream: Survey, model: Mode
         raise GaitstreamError(
             "The standing trial and the motion have hardly a label in common. Is it this person's standing trial?"
         )
-    for marker in skeleton.markers:
-        if not fits(skeleton, marker):
-            del named[marker.name]
+    placed = {marker.name for marker in skeleton.markers if fits(skeleton, marker)}
+    named = {key: segment for key, segment in named.items() if key in placed or not build.carrier(skeleton, segment)}
     unknown = [key for key in stream.markers.labels if key not in named]
     if not unknown:
         return skeleton, False
@@ -145,11 +153,29 @@ def _place_markers(anatomy: Anatomy, source: Survey, stream: Survey, model: Mode
     skeleton = build.with_markers(anatomy, named | guessed, places, model)
     poses = fitted_poses(skeleton, stream.frames_for(skeleton))
     found = [marker for key in unknown if (marker := attach(skeleton, poses, key, stream.thinned(key)))]
-    skeleton = build.with_markers(
-        anatomy, named | {m.name: m.segment for m in found if m.name in places}, places, model
-    )
-    late = tuple(marker for marker in found if marker.name not in places and marker.segment in skeleton.segments)
+    named |= {marker.name: marker.segment for marker in found if marker.name in places}
+    skeleton = build.with_markers(anatomy, named, places, model)
+    placed = {marker.name for marker in skeleton.markers}
+    late = tuple(marker for marker in found if marker.name not in placed and marker.segment in skeleton.segments)
     return replace(skeleton, markers=skeleton.markers + late), True
+
+
+def _without_tibial_torsion(skeleton: Skeleton, anatomy: Anatomy, source: Survey) -> Skeleton:
+    """The malleoli lie turned out from the knee's axis by 15 to 40°. As in Plug-in Gait, that is no knee rotation.
+
+    Rotation counts from standing or, failing that, from the straightest knee.
+    """
+    poses = fitted_poses(skeleton, source.frames_for(skeleton)) if anatomy.moving else anatomy.poses
+    standing = source.thin(anatomy.standing) if anatomy.moving else anatomy.standing
+    joints = list(skeleton.joints)
+    for index, joint in enumerate(joints):
+        if joint.name.startswith("knee") and joint.parent is not None:
+            knee = poses[joint.parent].rotation.transpose(0, 2, 1) @ poses[joint.segment].rotation
+            neutral = standing if standing.any() else knee[:, 2, 2] >= np.percentile(knee[:, 2, 2], 75)
+            torsion = float(median(np.arctan2(knee[neutral, 1, 0], knee[neutral, 1, 1])))
+            if np.isfinite(torsion) and (standing.any() or abs(torsion) > _OWN_ROTATION):
+                joints[index] = replace(joint, torsion=torsion)
+    return replace(skeleton, joints=tuple(joints))
 
 
 def _upper_body_misfits(skeleton: Skeleton, stream: Survey) -> bool:
@@ -178,6 +204,8 @@ def _leeway(skeleton: Skeleton, anatomy: Anatomy, known: MarkerSet) -> tuple[Arr
         name = landmark.get(marker.name, "")
         if name.startswith(("asis", "psis", "sacrum", "waist")):
             sd[:] = 0.003
+        elif name.startswith(("heel", "toe", "mt")):
+            sd[:] = 0.005
         elif name.startswith(("knee", "ankle")):
             paired = name.replace("lateral", "medial") in anatomy.landmarks
             sd[:] = (0.001, 0.003, 0.01) if paired else (0.015, 0.004, 0.015)

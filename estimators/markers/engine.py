@@ -8,22 +8,22 @@ import numpy as np
 
 from estimators.errors import GaitstreamError
 from estimators.frames import MarkerFrame, MarkerSeries
-from estimators.markers import step
-from estimators.markers.calibrate import Calibration, calibrate
+from estimators.markers.calibrate import Calibration, Remarks, calibrate
 from estimators.markers.follower import LONGEST_STEP_S, Aid, Follower
+from estimators.markers.review import Reviewer
 from estimators.markers.screen import HIDDEN, REJECTED, RELABELLED
 from estimators.markers.window import with_gaps
-from estimators.observability import Observability, check_markers
-from estimators.outputs import Notice, Output
+from estimators.observability import Observability
+from estimators.outputs import Notice, Output, State
 from estimators.settings import Settings
 
 _MOST_HELD = 30_000
-_POOR_FIT = 0.025  # metres, the mean over markers
-_MISFITS = 10  # before a calibration is taken to be somebody else's
+_LONGEST_WAIT_S = 10.0
+_MISFITS = 10  # frames, before a calibration is taken to be somebody else's
 
 
 class MarkerEngine:
-    """See `estimators.engine.Engine`."""
+    """See `estimators.engine.Engine`. With `stale`, `static` is used only if the stream lacks landmarks of its own."""
 
     def __init__(
         self,
@@ -32,17 +32,17 @@ class MarkerEngine:
         static: MarkerSeries | None = None,
         calibration: dict[str, Any] | None = None,
         smooth: bool = False,
+        stale: bool = False,
     ) -> None:
         self.follower: Follower | None = None
-        self._settings, self._static, self._smooth = settings, static, smooth
+        self._reviewer: Reviewer | None = None
+        self._settings, self._static, self._smooth, self._stale = settings, static, smooth, stale
         self._aid: Aid | None = None
         self._calibration: Calibration | None = None
         self._held: list[MarkerFrame] = []
-        self._held_s = 0.0
-        self._wait_s = settings.markers.calibration_s
+        self._held_s, self._wait_s = 0.0, settings.markers.calibration_s
         self._problem: str | None = None
         self._unproven = False  # the calibration has not yet fitted a frame
-        self._next_review = -math.inf
         self._frames = 0
         if calibration is not None:
             try:
@@ -66,12 +66,9 @@ class MarkerEngine:
 
     def feed(self, frame: MarkerFrame) -> list[Output]:
         self._frames += 1
-        if self.follower is None:
-            return self._hold(frame)
-        outputs = self.follower.feed(frame)
-        if self._unproven or not 0 < self._next_review - frame.t <= 60:
-            outputs += self._review(self.follower, frame)
-        return outputs
+        if not math.isfinite(frame.t):
+            return []
+        return self._hold(frame) if self.follower is None else self._follow(frame)
 
     def finish(self) -> list[Output]:
         outputs = self._calibrate(last_chance=True) if self.follower is None and self._held else []
@@ -85,37 +82,38 @@ class MarkerEngine:
         return None if self._calibration is None else msgspec.to_builtins(self._calibration)
 
     def observability(self) -> Observability:
-        """Whether the markers determine every joint. Only once calibrated."""
-        if self._calibration is None:
+        if self._reviewer is None:
             raise GaitstreamError(self._problem or "There is no calibration yet.")
-        return check_markers(self._calibration.skeleton)
+        return self._reviewer.observability()
 
     def status(self) -> dict[str, Any]:
-        follower = self.follower
-        if follower is None:
+        if self.follower is None or self._reviewer is None:
             waiting = self._problem or f"{self._settings.markers.calibration_s:g} s of markers, to calibrate from"
             return {"phase": "calibrating", "waiting_for": waiting, "sensors": {}, "counts": {"frames": self._frames}}
-        m, names = follower.markers, follower.layout.markers
-        now = {
-            use: [name for name, u in zip(names, m.use, strict=True) if u == use]
-            for use in (HIDDEN, REJECTED, RELABELLED)
-        }
-        health = {
-            "residual_mm": 1000 * float(m.memory[step.ERROR]),
-            "noise_mm": 1000 * math.sqrt(m.memory[step.VARIANCE]),
-            "hidden": now[HIDDEN],
-            "rejected": now[REJECTED],
-            "relabelled": now[RELABELLED],
-            "problem": self._poor_fit(follower),
-        }
-        totals = m.counts.sum(axis=0).tolist()
+        totals, following = self.follower.markers.counts.sum(axis=0).tolist(), self.follower.following
         samples = {"hidden": totals[HIDDEN], "rejected": totals[REJECTED], "relabelled": totals[RELABELLED]}
         return {
-            "phase": "tracking" if follower.following else "lost",
-            "waiting_for": None if follower.following else "the person to come into view",
-            "sensors": {"markers": health},
-            "counts": {"frames": self._frames, **follower.counts, **samples},
+            "phase": "tracking" if following else "lost",
+            "waiting_for": None if following else "the person to come into view",
+            "sensors": {"markers": self._reviewer.health()},
+            "counts": {"frames": self._frames, **self.follower.counts, **samples},
         }
+
+    def _follow(self, frame: MarkerFrame) -> list[Output]:
+        follower, reviewer = self.follower, self._reviewer
+        assert follower is not None and reviewer is not None
+        outputs = follower.feed(frame)
+        if self._unproven:
+            self._unproven = not follower.following
+            strangers = 2 * (follower.markers.column >= 0).sum() < len(follower.layout.markers) and len(frame.names) > 4
+            if self._unproven and (follower.misfits >= _MISFITS or strangers):
+                repeated, self._problem = self._problem == self._misfit(), self._misfit()
+                self.follower = self._reviewer = self._calibration = None
+                return [] if repeated else [Notice(frame.t, "error", "calibration_misfit", self._problem)]
+            self._problem = self._problem if self._unproven else None
+        if outputs and isinstance(state := outputs[-1], State) and not 0 < reviewer.due - state.t <= 1:
+            outputs += reviewer.review(state)
+        return outputs
 
     def _hold(self, frame: MarkerFrame) -> list[Output]:
         if np.isfinite(with_gaps(frame.xyz)[:, 0]).sum() < (1 if self._settings.skeleton else 4):
@@ -126,68 +124,65 @@ class MarkerEngine:
         self._held.append(MarkerFrame(frame.t, frame.names, frame.xyz.copy(), frame.seq))
         if self._held_s >= self._wait_s or len(self._held) >= _MOST_HELD:
             return self._calibrate(last_chance=True)
-        told = self._static is not None or self._settings.skeleton is not None
+        told = (self._static is not None and not self._stale) or self._settings.skeleton is not None
         return self._calibrate(last_chance=False) if told and len(self._held) == 1 and not self._problem else []
 
     def _calibrate(self, last_chance: bool) -> list[Output]:
         """Calibrate and follow the frames held, unless more of them would help and may yet come."""
         held, t = self._held, self._held[-1].t
         try:
-            calibration, remarks = calibrate(self._settings, _as_series(held), self._static)
+            calibration, remarks = self._calibrate_from(_as_series(held))
         except GaitstreamError as error:
-            if not last_chance:
-                return []
-            self._held, self._held_s, self._wait_s = [], 0.0, max(self._wait_s, 1.0)
-            repeated, self._problem = str(error) == self._problem, str(error)
-            return [] if repeated else [Notice(t, "error", "calibration_failed", str(error))]
+            return self._wait_longer(str(error), t) if last_chance else []
         if remarks.wants_motion and not last_chance:
             return []
-        self._held, self._held_s = [], 0.0
-        follower = self._adopt(calibration)
+        self._held, self._held_s, self._wait_s = [], 0.0, self._settings.markers.calibration_s
+        self._adopt(calibration)
         skeleton = calibration.skeleton
         summary = f"{len(skeleton.markers)} markers, {skeleton.dof} degrees of freedom"
-        outputs: list[Output] = [Notice(t, "info", "calibrated", f"Calibrated from {calibration.source}: {summary}.")]
-        outputs += [Notice(t, "info", "assumed", text) for text in remarks.notes]
-        outputs += [Notice(t, "warning", "calibration", text) for text in remarks.warnings]
-        outputs += [Notice(t, "warning", "unobservable", str(motion)) for motion in self.observability().free]
+        notices = [Notice(t, "info", "calibrated", f"Calibrated from {calibration.source}: {summary}.")]
+        notices += [Notice(t, "info", "assumed", text) for text in remarks.notes]
+        notices += [Notice(t, "warning", "calibration", text) for text in remarks.warnings]
+        notices += [Notice(t, "warning", "unobservable", str(free)) for free in self.observability().free if free.axis]
+        outputs: list[Output] = []
         for frame in held:
-            outputs += follower.feed(frame)
-            self._unproven &= not follower.following
-        return outputs
+            outputs += self._follow(frame)
+            if self.follower is None:
+                return outputs
+        return [*notices, *outputs]
 
-    def _adopt(self, calibration: Calibration) -> Follower:
-        self._calibration, self._problem, self._unproven = calibration, None, True
+    def _calibrate_from(self, motion: MarkerSeries) -> tuple[Calibration, Remarks]:
+        if not self._stale or self._static is None:
+            return calibrate(self._settings, motion, self._static)
+        try:
+            return calibrate(self._settings, motion, None)
+        except GaitstreamError:
+            calibration, remarks = calibrate(self._settings, motion, self._static)
+        remarks.warnings.append(
+            "The knee and ankle markers are not on, so the earlier standing trial is used again. "
+            "If markers have moved, put those on and calibrate once more."
+        )
+        return calibration, remarks
+
+    def _wait_longer(self, problem: str, t: float) -> list[Output]:
+        """More frames may show what was hidden. Those held are kept a while, so that they still get their states."""
+        if self._held_s >= _LONGEST_WAIT_S or len(self._held) >= _MOST_HELD:
+            self._held, self._held_s = self._held[len(self._held) // 2 :], self._held_s / 2
+        self._wait_s = self._held_s + 1
+        repeated, self._problem = problem == self._problem, problem
+        return [] if repeated else [Notice(t, "error", "calibration_failed", problem)]
+
+    def _adopt(self, calibration: Calibration) -> None:
+        self._calibration, self._unproven = calibration, True
         self.follower = Follower(calibration, self._settings.markers, self._smooth)
         self.follower.aid = self._aid
-        return self.follower
-
-    def _review(self, follower: Follower, frame: MarkerFrame) -> list[Output]:
-        """Now and then, see that the calibration is this person's."""
-        self._unproven &= not follower.following
-        if self._unproven:
-            strangers = 2 * (follower.markers.column >= 0).sum() < len(follower.markers.column) and len(frame.names) > 4
-            if follower.misfits < _MISFITS and not strangers:
-                return []
-            self._problem = self._misfit()
-            self.follower = self._calibration = None
-            return [Notice(frame.t, "error", "calibration_misfit", self._problem)]
-        problem = self._poor_fit(follower)
-        self._next_review = frame.t + (60 if problem else 1)
-        return [Notice(frame.t, "warning", "poor_fit", problem)] if problem else []
+        self._reviewer = Reviewer(self.follower, self._settings.skeleton is None and not self._settings.model.segments)
 
     def _misfit(self) -> str:
-        source = self._calibration.source if self._calibration else "earlier"
+        source = self._calibration.source if self._calibration else "earlier frames"
         return (
             f"The markers do not fit the body calibrated from {source}. "
             "Is it the same person, with the same markers in the same places, in the same units?"
-        )
-
-    def _poor_fit(self, follower: Follower) -> str | None:
-        error = follower.markers.memory[step.ERROR]
-        if error < _POOR_FIT:
-            return None
-        return (
-            f"Markers are {1000 * error:.0f} mm from the model on average. Check that none has moved, and recalibrate."
         )
 
 

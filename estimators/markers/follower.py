@@ -51,6 +51,7 @@ class Follower:
             Smoother(self.chain) if smooth else None
         )
         self._names: tuple[str, ...] | None = None
+        self._xyz = np.zeros((0, 3))
         self._started = False
         self._trouble_since: float | None = None
         self._next_fit = self._next_notice = -math.inf
@@ -58,7 +59,8 @@ class Follower:
     def feed(self, frame: MarkerFrame) -> list[Output]:
         if frame.names is not self._names:
             self._match(frame.names)
-        dt, outputs = frame.t - self.t, []
+        self._xyz[:] = frame.xyz  # the compiled step takes one kind of array, and trusts its shape
+        dt, outputs = float(frame.t - self.t), []
         if -LONGEST_STEP_S < dt <= 0:
             self.counts["frames_out_of_order"] += 1
             return []
@@ -77,7 +79,7 @@ class Follower:
             self._started = True
 
         values = np.empty(self.layout.size)
-        outcome = step.step(self.chain, self.markers, self.readout, frame.xyz, dt, values)
+        outcome = step.step(self.chain, self.markers, self.readout, self._xyz, dt, values)
         if self.aid is not None:
             self.aid.correct(self.chain, frame.t)
             step.report(self.chain, self.markers, self.readout, values)
@@ -113,12 +115,12 @@ class Follower:
             name: i for i, name in enumerate(names)
         }
         self.markers.column[:] = [columns.get(name, columns.get(key_of(name), -1)) for name in self.layout.markers]
-        self._names = names
+        self._names, self._xyz = names, np.zeros((len(names), 3))
 
     def _start(self, frame: MarkerFrame) -> bool:
         """Fit the pose from scratch, if enough of the person is to be seen."""
         m, c = self.markers, self.chain
-        visible = take(m, frame.xyz)
+        visible = take(m, self._xyz)
         if 2 * visible < len(m.joint) or frame.t < self._next_fit:
             return False
         errors = fit_pose(c, m.joint, m.offset, m.measured)

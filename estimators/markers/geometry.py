@@ -73,9 +73,8 @@ def nearest_rotation(matrix: Array) -> Array:
 
 
 def mean_rotation(rotations: Array) -> Array:
-    """The usual rotation among those that were seen; the identity if none was."""
-    middle = median(rotations)
-    return nearest_rotation(middle) if np.isfinite(middle).all() else np.eye(3)
+    """The usual rotation among some that are close together."""
+    return nearest_rotation(median(rotations))
 
 
 def bend_axis(top: Array, joint: Array, end: Array, fallback: Array) -> Array:

@@ -60,6 +60,7 @@ class Anatomy:
         lateral, medial = (self.landmarks.get(f"{name}_{where}_{side}") for where in ("lateral", "medial"))
         if lateral is None or medial is None:
             return None
+        require_seen(np.array(distance(lateral, medial)), f"the {SIDE_NAMES[side]} {name}")
         if not 0.035 * self.size < distance(lateral, medial) < 0.22 * self.size:
             self.warnings.append(
                 f"The two markers of the {SIDE_NAMES[side]} {name} are {100 * distance(lateral, medial):.0f} cm apart, "
@@ -68,6 +69,13 @@ class Anatomy:
             del self.landmarks[f"{name}_medial_{side}"]
             return None
         return (lateral + medial) / 2, unit(lateral - medial)
+
+
+def require_seen(measure: Array, part: str) -> Array:
+    """A measure of the body, which is NaN if its markers were never visible together."""
+    if not np.isfinite(measure).all():
+        raise GaitstreamError(f"The markers that locate {part} were never all visible at once. Keep them in view.")
+    return measure
 
 
 def pelvis_landmarks(a: Anatomy) -> tuple[Array, Array, Array]:
@@ -91,6 +99,7 @@ def find_lower_body(a: Anatomy) -> None:
     y = unit(left - right)
     rotation = along_x(across(front - back, y), y)
     width, depth = distance(left, right), distance(front, back)
+    require_seen(np.array([width, depth]), "the pelvis")
     if not (0.1 < width / a.size < 0.6 and 0.07 < depth / a.size < 0.6):
         raise GaitstreamError(
             f"The pelvis markers span {100 * width:.0f} by {100 * depth:.0f} cm, on legs of {90 * a.size:.0f} cm. "
@@ -122,6 +131,7 @@ def find_lower_body(a: Anatomy) -> None:
 def _leg_length(a: Anatomy, corner: Array, side: str) -> float:
     knee, ankle = a.landmarks[f"knee_lateral_{side}"], a.landmarks[f"ankle_lateral_{side}"]
     thigh, shank = distance(corner, knee), distance(knee, ankle)
+    require_seen(np.array([thigh, shank]), f"the {SIDE_NAMES[side]} leg")
     if not 0.45 * thigh < shank < 1.6 * thigh:
         raise GaitstreamError(
             f"The {SIDE_NAMES[side]} knee marker is {100 * thigh:.0f} cm from the pelvis and {100 * shank:.0f} cm from "
@@ -180,10 +190,13 @@ def _find_leg(a: Anatomy, side: str, outward: int, hip: Array) -> None:
 
 def _checked_pair(a: Anatomy, name: str, side: str, sideways: Array) -> tuple[Array, Array] | None:
     known = a.pair(name, side)
-    if known and median(inner(known[1], sideways)) < 0:
+    if known is None:
+        return None
+    centre, axis = known
+    if median(inner(axis, sideways)) < 0:
         a.warnings.append(f"The lateral and medial labels of the {SIDE_NAMES[side]} {name} are swapped; allowed for.")
-        return known[0], -known[1]
-    return known
+        axis = -axis
+    return centre, np.where((inner(axis, sideways) < 0)[:, None], np.nan, axis)
 
 
 def _by_wand(wand: Array | None, top: Array, marker: Array, guess: Array, moving: bool) -> Array:
@@ -213,20 +226,23 @@ def _find_foot(a: Anatomy, side: str, toe: Array, heel: Array | None) -> None:
     if edge is not None and median(length(np.cross(edge - toe, unit(toe - back)))) > 0.03:
         left = edge - toe if side == "l" else toe - edge
     else:
-        left = shank.axis(1) if heel is None else np.cross(ankle - heel, toe - heel)
+        left = shank.axis(1)
     rotation = along_x(toe - back, left)
+    seen = np.isfinite(rotation).all(axis=(1, 2))
+    backwards = inner(rotation[..., 0], shank.axis(0)) < -0.3
+    if backwards.sum() > seen.sum() / 2:
+        raise GaitstreamError(f"The {SIDE_NAMES[side]} foot points backwards: its heel and toe labels are swapped.")
+    seen &= ~backwards & (inner(rotation[..., 1], shank.axis(1)) > 0)
+    require_seen(median(np.where(seen, 0, np.nan)), f"the {SIDE_NAMES[side]} foot")
 
-    flat = a.standing
-    if not flat.any():
-        height = np.nan_to_num(back[:, 2] + toe[:, 2], nan=np.inf)
-        flat = height <= np.sort(height)[len(height) // 10] + 0.005
+    flat, on_sole = (a.standing & seen, True) if (a.standing & seen).any() else _flattest(back[:, 2], toe[:, 2], seen)
     forward = rotation[flat, :, 0]
-    pitch = math.asin(float(np.nan_to_num(median(forward[:, 2]))))
-    levelled = heel is None or (a.flat_feet and bool(a.standing.any()))
+    pitch = math.asin(float(median(forward[:, 2])))
+    levelled = heel is None or (a.flat_feet and on_sole)
     if levelled and heel is not None and abs(pitch) > _FLAT_WITHIN:
         levelled = False
         a.warnings.append(
-            f"The {SIDE_NAMES[side]} foot slopes by {abs(math.degrees(pitch)):.0f}° while standing, so it is not taken "
+            f"The {SIDE_NAMES[side]} foot slopes by {abs(math.degrees(pitch)):.0f}° on the floor, so it is not taken "
             "to be flat. Ankle angles count from the line between the heel and toe markers."
         )
     level = along_x(across(forward, UP) if levelled else forward, np.cross(UP, forward))
@@ -236,3 +252,14 @@ def _find_foot(a: Anatomy, side: str, toe: Array, heel: Array | None) -> None:
         heel = foot.to_world((-0.06 * a.size, 0.0, float(median(foot.to_local(toe))[2])))
     a.points[f"heel_{side}"] = heel
     a.poses[f"toes_{side}"] = Pose(foot.rotation, toe - 0.03 * a.size * foot.axis(0))
+
+
+def _flattest(heel: Array, toe: Array, seen: Array) -> tuple[Array, bool]:
+    """From the heights of heel and toe, the frames in which a moving foot is lowest, and whether it is on its sole then.
+
+    A foot that lands on its heel comes down flat. One that does not may be a toe-walker's.
+    """
+    height = np.where(seen, heel + toe, np.inf)
+    flat = height <= np.sort(height)[seen.sum() // 10] + 0.003
+    on_heel = (heel < median(heel[flat]) + 0.005) & (toe > median(toe[flat]) + 0.025)
+    return flat, bool((on_heel & seen).any())

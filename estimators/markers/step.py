@@ -31,6 +31,7 @@ LOWEST_NOISE = 0.0003
 _UPPER_WEIGHT = 0.2
 _NOISE_MEMORY_S = 1.0
 _HEADING_MEMORY_S = 2.0
+_HEADING_SD = math.radians(0.5)  # of the direction of travel, which the pelvis's rotation counts from
 _NEARLY_LINEAR = 0.1  # radians; a larger correction is worked out again from where it leads
 
 
@@ -157,6 +158,9 @@ def _follow_heading(c: Chain, memory: Array, dt: float) -> None:
 def report(c: Chain, m: Markers, r: Readout, out: Array) -> None:
     """Write a state's values."""
     at, count = read(c, r, m.memory[HEADING], out), len(m.joint)
+    if m.memory[FOOT_JOINTS] >= 0:
+        rotation_sd = len(r.channels) + 2
+        out[rotation_sd] = math.sqrt(out[rotation_sd] ** 2 + _HEADING_SD**2)
     for i in range(count):
         x = place(c, m.joint[i], row(m.offset, i))
         miss = sub(row(m.measured, i), x)

@@ -30,15 +30,11 @@ class Survey:
     def of(cls, series: MarkerSeries, settings: MarkerSettings) -> "Survey":
         """A sample of a trial's frames, still in the lab's coordinates."""
         markers, rows = recognise(series.names, settings), _spread(len(series.t), _FRAMES)
-        xyz = window.with_gaps(series.xyz[rows])
+        xyz = window.unswapped(window.with_gaps(series.xyz))[rows]
         share = np.isfinite(xyz[..., 0]).mean(axis=0)
         columns = {key: series.names.index(label) for key, label in markers.labels.items()}
         paths = {key: xyz[:, column] for key, column in columns.items() if share[column] >= _VISIBLE_SHARE}
         return cls(markers, series.t[rows], paths, np.eye(3))
-
-    @property
-    def landmarks(self) -> dict[str, Array]:
-        return {name: self.paths[key] for name, key in self.markers.landmarks.items() if key in self.paths}
 
     def require_landmarks(self, standing: bool) -> None:
         """Raise unless there is a pelvis and a leg."""
@@ -48,7 +44,7 @@ class Survey:
             hint = "" if standing else " If they were worn only for a standing trial, give that with --static."
             problem = f"The marker set is not recognised: {what} lacks {', '.join(missing)}.{hint}"
             raise GaitstreamError(f"{problem} {mapping_advice(missing, known)}")
-        if missing := missing_landmarks(self.landmarks):
+        if missing := missing_landmarks(name for name, key in known.landmarks.items() if key in self.paths):
             hidden = ", ".join(known.labels.get(known.landmarks.get(name, ""), name) for name in missing)
             where = "the standing trial" if standing else "the frames to calibrate from"
             raise GaitstreamError(
@@ -68,13 +64,25 @@ class Survey:
             self.paths = dict(zip(self.paths, xyz.transpose(1, 0, 2), strict=True))
         return notes
 
+    def filled_landmarks(self) -> dict[str, Array]:
+        """The landmarks, with the gaps filled that other markers of their segments can fill."""
+        paths = dict(self.paths)
+        for segment in dict.fromkeys(self.markers.segments.values()):
+            if keys := [key for key in paths if self.markers.segments.get(key) == segment]:
+                full = window.filled(np.stack([paths[key] for key in keys], axis=1))
+                paths |= zip(keys, full.transpose(1, 0, 2), strict=True)
+        return {name: paths[key] for name, key in self.markers.landmarks.items() if key in paths}
+
     def _on(self, segment: str) -> list[Array]:
         return [path for key, path in self.paths.items() if self.markers.segments.get(key, "").startswith(segment)]
 
+    def thin(self, values: Array) -> Array:
+        """Of one value for each frame, those of the few frames whose poses are fitted."""
+        return values[_spread(len(self.t), _FITTED_FRAMES)]
+
     def thinned(self, key: str) -> Array:
-        """A marker in the few frames whose poses are fitted."""
-        rows = _spread(len(self.t), _FITTED_FRAMES)
-        return self.paths[key][rows] if key in self.paths else np.full((len(rows), 3), np.nan)
+        """A marker in those frames."""
+        return self.thin(self.paths[key] if key in self.paths else np.full((len(self.t), 3), np.nan))
 
     def frames_for(self, skeleton: Skeleton) -> Array:
         """(frames, markers, 3) in the skeleton's order, in the same few frames."""

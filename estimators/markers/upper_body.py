@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.markers.geometry import Pose, along_z, bend_axis, centre_from_side, distance, unit
+from estimators.markers.geometry import Pose, along_z, bend_axis, centre_from_side, distance, inner, median, unit
 from estimators.markers.legs import Anatomy
 
 
@@ -53,7 +53,10 @@ def _find_arm(a: Anatomy, side: str, top: Array) -> None:
     a.poses[f"upper_arm_{side}"] = Pose(along_z(shoulder - elbow, left), shoulder)
     a.poses[f"ulna_{side}"] = Pose(along_z(elbow - wrist, left), elbow)
     if radial in a.landmarks and ulnar in a.landmarks:  # rotation counts from the palm facing forward
-        left = outward * unit(a.landmarks[radial] - a.landmarks[ulnar])
+        thumb = outward * unit(a.landmarks[radial] - a.landmarks[ulnar])
+        # Labs differ on which side of the wrist is lateral, but no forearm rests turned out beyond that.
+        turned_out = median(outward * inner(thumb, a.poses[f"ulna_{side}"].axis(0))) < -0.4
+        left = -thumb if turned_out else thumb
     a.poses[f"forearm_{side}"] = forearm = Pose(along_z(elbow - wrist, left), elbow)
     a.poses[f"hand_{side}"] = Pose(forearm.rotation, wrist)
     a.points[f"elbow_{side}"], a.points[f"wrist_{side}"] = elbow, wrist

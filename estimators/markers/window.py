@@ -1,10 +1,12 @@
 """The frames that a calibration learns from: their units, their up axis, and the samples to leave out."""
 
+from itertools import combinations
+
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
-from estimators.markers.geometry import distance, length, median
+from estimators.markers.geometry import distance, length, median, nearest_rotation
 
 FAR = 1e7  # in any unit, no coordinate of a real marker is larger
 _UNITS = {1.0: "metres", 1e-2: "centimetres", 1e-3: "millimetres", 1e3: "kilometres"}
@@ -54,6 +56,26 @@ def to_world(pelvis: Array, feet: Array, up: str | None) -> tuple[Array, list[st
     return scale * turn_to_z_up(up), notes
 
 
+def unswapped(xyz: Array) -> Array:
+    """Undo swaps of two labels, which show as both markers jumping to each other's place. The commoner naming wins."""
+    if len(xyz) < 3:
+        return xyz
+    jump = 0.04 * np.nan_to_num(median(length(xyz[0] - median(xyz[0]))), nan=np.inf)  # 2 cm or so, in any unit
+    order = np.tile(np.arange(xyz.shape[1]), (len(xyz), 1))
+    for frame in range(2, len(xyz)):
+        order[frame] = order[frame - 1]
+        now = xyz[frame, order[frame]]
+        expected = 2 * xyz[frame - 1, order[frame - 1]] - xyz[frame - 2, order[frame - 2]]
+        miss = length(now - expected)
+        for i, j in combinations(np.flatnonzero(miss > jump), 2):
+            if max(length(now[[i, j]] - expected[[j, i]]) / miss[[i, j]]) < 0.4:
+                order[frame, [i, j]] = order[frame, [j, i]]
+    usual = [np.bincount(labels).argmax() for labels in order.T]
+    if len(set(usual)) < len(usual):
+        return xyz
+    return np.take_along_axis(xyz, order[:, np.argsort(usual), None], axis=1)
+
+
 def without_outliers(xyz: Array) -> Array:
     """Hide spikes and swapped labels: samples that break a marker's usual distances to its steadiest neighbours."""
     if len(xyz) < 5 or xyz.shape[1] < 4:
@@ -67,6 +89,19 @@ def without_outliers(xyz: Array) -> Array:
     allowed = 0.02 + 3 * np.take_along_axis(looseness, neighbours, axis=1)
     broken = (np.take_along_axis(strain, neighbours[None], axis=2) > allowed).sum(axis=2)
     return np.where((broken >= 2)[..., None], np.nan, xyz)
+
+
+def filled(xyz: Array) -> Array:
+    """The (T, markers, 3) of one rigid segment, with each gap filled from three or more visible markers."""
+    seen, full = np.isfinite(xyz[..., 0]), xyz.copy()
+    for frame, marker in np.argwhere(~seen & (seen.sum(axis=1, keepdims=True) >= 3)):
+        shared = (seen & seen[frame]).sum(axis=1) * seen[:, marker]
+        donor = int(np.argmax(shared - np.abs(np.arange(len(xyz)) - frame) / len(xyz)))
+        if shared[donor] >= 3:
+            now, then = (xyz[at, seen[frame] & seen[donor]] for at in (frame, donor))
+            turn = nearest_rotation((now - now.mean(axis=0)).T @ (then - then.mean(axis=0)))
+            full[frame, marker] = now.mean(axis=0) + turn @ (xyz[donor, marker] - then.mean(axis=0))
+    return full
 
 
 def still_frames(t: Array, xyz: Array) -> Array:

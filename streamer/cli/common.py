@@ -30,6 +30,12 @@ def show(result: dict[str, Any], text: str, as_json: bool) -> None:
     print(json.dumps(_plain(result), allow_nan=False) if as_json else text)
 
 
+def save(result: dict[str, Any], path: Path) -> None:
+    """Write what `--json` would print to a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps(_plain(result), allow_nan=False, indent=1), encoding="utf-8")
+
+
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
