@@ -17,7 +17,7 @@ from devices.walker.walk import Walk
 from estimators.arrays import Array
 from estimators.gait.cycles import CycleCutter
 from estimators.gait.events import KinematicEvents
-from estimators.outputs import Event, State
+from estimators.outputs import Event, Side, State
 from estimators.tracker import Tracker
 from offline.forces.plates import c3d_forces
 from offline.track import track
@@ -56,7 +56,7 @@ def plate_events(path: Path) -> list[Event]:
         if vertical[first:end].max() > 10 * CONTACT_N:
             strike, off = record.start + np.array([first, end]) / record.rate_hz
             during = (series.t >= strike) & (series.t <= off)
-            side = "l" if np.nanmean(left[during]) < np.nanmean(right[during]) else "r"
+            side: Side = "l" if np.nanmean(left[during]) < np.nanmean(right[during]) else "r"
             events += [Event(strike, side, "strike")] * bool(first) + [Event(off, side, "off")] * int(end < len(force))
     return events
 
