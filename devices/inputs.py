@@ -165,6 +165,4 @@ def _batches(imu: ImuFrame, batch_s: float) -> Iterator[tuple[float, Frame]]:
     place = np.maximum.accumulate(np.floor(imu.t / batch_s + 1e-9))
     edges = np.r_[0, np.flatnonzero(np.diff(place)) + 1, len(place)]
     for seq, (first, end) in enumerate(pairwise(edges.tolist())):
-        batch = take_samples(imu, slice(first, end))
-        batch.seq = seq
-        yield float(place[first]) * batch_s, batch
+        yield float(place[first]) * batch_s, take_samples(imu, slice(first, end), seq)

@@ -39,7 +39,7 @@ def thin_imu(frame: ImuFrame, rate_hz: float) -> ImuFrame:
     return replace(take_samples(frame, kept), gyr=mean(frame.gyr), acc=mean(frame.acc))
 
 
-def take_samples(frame: ImuFrame, rows: slice | Array) -> ImuFrame:
-    """Some of a frame's samples."""
+def take_samples(frame: ImuFrame, rows: slice | Array, seq: int | None = None) -> ImuFrame:
+    """Some of a file's samples, as frame number `seq`."""
     gyr, acc, mag, quat = (None if x is None else x[rows] for x in (frame.gyr, frame.acc, frame.mag, frame.quat))
-    return ImuFrame(frame.sensor, frame.t[rows], gyr, acc, mag, quat, frame.seq, frame.arrival)
+    return ImuFrame(frame.sensor, frame.t[rows], gyr, acc, mag, quat, seq)

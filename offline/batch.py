@@ -79,8 +79,8 @@ def batch(
     if setup:
         read_setup(setup)  # a fault in it is said once, not for every trial
         entries = [replace(entry, setup=entry.setup or Path(setup).absolute()) for entry in entries]
-    if len(entries) > 1 and "subject" not in entries[0].labels:
-        log.warning("The manifest has no `subject` column. The statistics need one to tell people apart.")
+    if len(entries) > 1 and not any(entry.labels.get("subject") for entry in entries):
+        log.warning("The manifest names no subjects. The statistics need a `subject` column to tell people apart.")
     (out / "trials").mkdir(parents=True, exist_ok=True)
     jobs = [Job(entry, out / "trials" / entry.folder, rate_hz, smooth) for entry in entries]
 

@@ -44,6 +44,7 @@ def read_manifest(path: PathLike) -> list[Entry]:
     columns = _find_columns(table)
     texts = [table.texts(column) for column in range(len(table.headers))]
     stands = table.numbers(columns.stand) if columns.stand else None
+    subjects = texts[columns.labels["subject"]] if "subject" in columns.labels else []
     base = table.path.absolute().parent
     entries: dict[str, Entry] = {}
     for row in range(len(table)):
@@ -59,6 +60,8 @@ def read_manifest(path: PathLike) -> list[Entry]:
         trial = texts[columns.trial][row] if columns.trial is not None else ""
         if not written.get("file", "").lower().endswith(".mcap"):
             trial = ""  # for any other file it is only a label
+            if any(subjects) and not subjects[row]:
+                raise table.error("the row has no subject. Fill it in on every row; merged cells are not enough.", row)
         digest = hashlib.sha256(repr((sorted(written.items()), stand, trial)).encode()).hexdigest()[:8]
         folder = re.sub(r"[^\w-]+", "_", f"{Path(source).stem} {trial}".strip())[:40] + f"-{digest}"
         if folder in entries:
@@ -67,7 +70,9 @@ def read_manifest(path: PathLike) -> list[Entry]:
             source,
             folder,
             {name: texts[column][row] for name, column in columns.labels.items()},
-            *(paths.get(role) for role in ("file", "static", "setup")),
+            paths.get("file"),
+            paths.get("static"),
+            paths.get("setup"),
             {role: file for role, file in paths.items() if role in SEGMENTS},
             stand,
             trial or None,

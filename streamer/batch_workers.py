@@ -61,9 +61,11 @@ def dask_workers(address: str) -> Iterator[Executor]:
     """The workers of the Dask scheduler at this address."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise GaitstreamError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
     try:
+        get_address_host_port(address)  # a client would hang on a malformed one
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise GaitstreamError(

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from devices.thinning import take_samples
 from devices.walker import body
 from devices.walker.walk import Walk
 from estimators.arrays import Array
@@ -121,10 +122,8 @@ class Imus:
         seq = 0
         for chunk in self.chunks(batch * math.ceil(_CHUNK / batch)):
             for first in range(0, len(chunk[self.segments[0]].t), batch):
-                rows = slice(first, first + batch)
-                for name, whole in chunk.items():
-                    gyr, acc, mag = (None if x is None else x[rows] for x in (whole.gyr, whole.acc, whole.mag))
-                    yield ImuFrame(name, whole.t[rows], gyr, acc, mag, seq=seq)
+                for whole in chunk.values():
+                    yield take_samples(whole, slice(first, first + batch), seq)
                 seq += 1
 
     def series(self) -> dict[str, ImuFrame]:

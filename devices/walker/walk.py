@@ -144,10 +144,6 @@ class Walk:
             for step, lifts in np.argwhere(real)
         ]
 
-    def belt_travel(self, t: Array) -> Array:
-        """(n, 3) metres that a treadmill's belt has moved back. It follows the walker's pace."""
-        return self._belt(t)
-
     def _amplitude(self, t: Array) -> Array:
         """The stride's size. It changes over two steps, and only on one foot, so that neither foot slides."""
 
@@ -228,7 +224,7 @@ class Walk:
         return np.where(left_leads, prints["l"], prints["r"]), np.where(left_leads, prints["r"], prints["l"])
 
     def _lay_footprints(self) -> tuple[Array, CubicSpline]:
-        """Where each step lands, from the pose in the middle of double support; and the belt's travel."""
+        """Where each step lands, from the pose in the middle of double support; and a belt that follows the pace."""
         t = self._step_times.mean(axis=1)
         parts = np.array_split(np.arange(len(t)), len(t) // 1000 + 1)
         leading, trailing = np.hstack([self._supports(self._pose(t[steps]), steps) for steps in parts])

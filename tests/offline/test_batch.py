@@ -68,6 +68,12 @@ def test_a_real_dask_cluster(cli, study):
     assert_study_tracked(study, result.json)
 
 
+def test_a_malformed_scheduler_address_is_refused(cli, study):
+    pytest.importorskip("distributed")
+    result = cli("batch", study / "study.csv", "--scheduler", "nonsense://127.0.0.1")
+    assert (result.status, "dask scheduler" in result.err) == (2, True)
+
+
 def test_only_what_is_missing_or_changed_is_tracked_again(study):
     assert run(study) == (2, 0, 1)
     table = (study / "out" / "cycles.csv").read_bytes()
@@ -104,6 +110,7 @@ def test_imu_columns_and_a_standing_period(tmp_path):
         ("subject,walk\nann,a.c3d\n", "column `file`"),
         ("subject,file\nann,a.c3d\nbob,a.c3d\n", "line 3.*twice"),
         ("subject,file\nann,a.c3d\nbob,\n", "line 3.*no file"),
+        ("subject,file\nann,a.c3d\n,b.c3d\n", "line 3.*no subject"),
         ("side,file\nl,a.c3d\n", "another name"),
         ("imu_thigh_r,imu_calf\na.csv,b.csv\n", "shank_r"),
     ],
