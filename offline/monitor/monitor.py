@@ -62,11 +62,12 @@ class Monitor:
         self._fit_baselines()
 
     def status(self) -> dict[str, Any]:
-        """`phase` is "collecting", "watching" or "changed". `strides` counts those held for a baseline."""
+        """`phase` is "collecting", "watching", "changed" or "no_angles". `strides` counts those held for a baseline."""
         legs, change = self.watch.legs, self.watch.change
-        watching = any(leg.baseline for leg in legs.values())
+        baselines = [leg.baseline for leg in legs.values() if leg.baseline]
+        phase = "watching" if any(each.test for each in baselines) else "no_angles" if baselines else "collecting"
         return {
-            "phase": "changed" if change else "watching" if watching else "collecting",
+            "phase": "changed" if change else phase,
             "baseline_strides": self.settings.baseline_strides,
             "false_alarm": self.settings.false_alarm,
             "legs": {

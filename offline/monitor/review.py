@@ -74,9 +74,8 @@ class Review:
 
     def name_of(self, stride: Stride) -> str:
         """Such as "left stride 41 (uphill, 44.6 s)"."""
-        where = ", ".join(
-            filter(None, [self.walk.places[stride], stride.start is not None and f"{stride.start:.1f} s"])
-        )
+        time = "" if stride.start is None else f"{stride.start:.1f} s"
+        where = ", ".join(filter(None, [self.walk.places[stride], time]))
         return f"{leg_name(stride.side)} stride {stride.index}".lstrip() + (f" ({where})" if where else "")
 
     def summary(self) -> dict[str, Any]:

@@ -9,16 +9,16 @@ _LIMITS = {"silent_s": 2.0, "loss": 0.05, "delay_ms": 200.0}
 # What to say of the cameras, and of worn sensors.
 _ADVICE = {
     "silent_s": (
-        "No markers for {worst:.0f} s. Check that the camera software is streaming and the adapter is running.",
-        "Nothing from {names} for {worst:.0f} s. Check the battery, the switch and the distance to the receiver.",
+        "No markers for {silence:.0f} s. Check that the camera software is streaming and the adapter is running.",
+        "Nothing from {names} for {silence:.0f} s. Check the battery, the switch and the distance to the receiver.",
     ),
     "loss": (
         "{percent:.0f} % of the marker frames are lost. Use a cable instead of Wi-Fi, or lower the frame rate.",
         "Up to {percent:.0f} % of the samples of {names} are lost. Move the receiver closer, or lower the rate.",
     ),
     "delay_ms": (
-        "The markers arrive {worst:.0f} ms late. Check the network, and the load on the camera computer.",
-        "The samples of {names} arrive up to {worst:.0f} ms late. Check the network, or send smaller batches.",
+        "The markers arrive {delay:.1f} s late. Check the network, and the load on the camera computer.",
+        "The samples of {names} arrive up to {delay:.1f} s late. Check the network, or send smaller batches.",
     ),
 }
 
@@ -36,6 +36,7 @@ def problems_of(status: dict[str, Any]) -> list[dict[str, Any]]:
             problems.append({"text": sensor["problem"], "sensors": [name]})
     for (kind, worn), amounts in troubled.items():
         worst = max(amounts.values())
-        text = _ADVICE[kind][worn].format(names=listing(list(amounts)), worst=worst, percent=100 * worst)
+        figures = {"silence": worst, "percent": 100 * worst, "delay": worst / 1000}
+        text = _ADVICE[kind][worn].format(names=listing(list(amounts)), **figures)
         problems.append({"text": text, "sensors": list(amounts)})
     return problems

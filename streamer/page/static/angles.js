@@ -1,23 +1,25 @@
 // The scrolling joint angles, with their uncertainty and the foot strikes.
 
 import { fixed } from "./dom.js";
-import { COLOUR, Panel, Ranges, SIDES, SIDE_COLOUR, TITLE, angleName, fill, rows, stroke, write } from "./plot.js";
+import { COLOUR, Panel, Ranges, SIDE_COLOUR, TITLE, angleName, fill, rows, stroke, write } from "./plot.js";
 import { WINDOW_S } from "./subject.js";
 
 const GAP_S = 0.25; // a line is not drawn across a longer one
-const POINTS_PER_S = 60; // more cannot be seen
+const POINTS_PER_S = 50; // more cannot be seen
+const LINE_PX = 1.8;
 
 const ranges = new Ranges();
 
 export function drawAngles(pen, width, height, subject, plane) {
   const now = subject.samples.at(-1)?.t ?? 0;
   const stretches = unbroken(subject.samples);
-  const { joints } = subject;
+  const { joints, sides } = subject;
   rows(joints.length, width, height).forEach((box, row) => {
-    const columns = SIDES.map((side) => [side, subject.pose?.channels.indexOf(`${joints[row]}_${side}_${plane}`) ?? -1])
+    const columns = sides
+      .map((side) => [side, subject.pose?.channels.indexOf(`${joints[row]}_${side}_${plane}`) ?? -1])
       .filter(([, column]) => column >= 0);
     const values = columns.flatMap(([, column]) => subject.samples.map((sample) => sample.angles[column]));
-    const panel = new Panel(pen, box, [now - WINDOW_S, now], ranges.holding(joints[row], plane, values));
+    const panel = new Panel(pen, box, [now - WINDOW_S, now], ranges.holding(subject, joints[row], plane, values));
     panel.drawGrid(true);
     write(pen, angleName(joints[row], plane), box.left, box.top - 12, TITLE);
     for (const strike of subject.strikes) drawStrike(panel, strike);
@@ -46,14 +48,24 @@ function unbroken(samples) {
 function drawTrace(panel, samples, column, colour) {
   const known = samples.filter((sample) => sample.angles[column] !== null);
   const line = (sds) => known.map(({ t, angles, sd }) => panel.point(t, angles[column] + sds * sd[column]));
-  fill(panel.pen, [...line(2), ...line(-2).reverse()], colour, 0.13);
-  stroke(panel.pen, line(0), colour, 1.8);
+  // Painting is most of the page's cost, so a band that the line would cover is left out.
+  const visible = known.some(({ sd }) => panel.y(0) - panel.y(2 * sd[column]) > LINE_PX);
+  if (visible) fill(panel.pen, [...line(2), ...line(-2).reverse()], colour, 0.13);
+  stroke(panel.pen, line(0), colour, LINE_PX);
 }
 
 function drawStrike(panel, { t, side }) {
   const [x, y] = [panel.x(t), panel.bottom];
   panel.drawUpright(t, SIDE_COLOUR[side], 0.18);
-  fill(panel.pen, [[x, y - 3], [x + 4, y + 4], [x - 4, y + 4]], SIDE_COLOUR[side]);
+  fill(
+    panel.pen,
+    [
+      [x, y - 3],
+      [x + 4, y + 4],
+      [x - 4, y + 4],
+    ],
+    SIDE_COLOUR[side],
+  );
 }
 
 function drawTimeAxis(panel, now) {

@@ -2,6 +2,7 @@
 
 const VIEWS = { side: [-90, 4], front: [0, 6], oblique: [-52, 14] }; // degrees round from the front, and above level
 const DISTANCE_M = 5;
+const HEAD_M = 0.16; // room above the neck
 const FOLLOW = 0.04; // the share of a step in heading, height or size that is followed with each pose
 
 const radians = (degrees) => (degrees * Math.PI) / 180;
@@ -28,7 +29,7 @@ export class Camera {
   /** Move after a new pose. `at(name)` is a point of the body, if it has that one. */
   follow(points, at) {
     const heights = points.map((point) => point[2]);
-    const [lowest, highest] = [Math.min(...heights), Math.max(...heights)];
+    const [lowest, highest] = [Math.min(...heights), Math.max(...heights, (at("neck")?.[2] ?? -Infinity) + HEAD_M)];
     // The floor drops to a foot at once and rises slowly, so that a runner's flight shows.
     this.floor = Math.min(lowest, (this.floor ?? lowest) + 0.001 + (lowest - (this.floor ?? lowest)) * FOLLOW * 0.25);
     this.top = Math.max(highest, (this.top ?? highest) - 0.001);
@@ -51,7 +52,12 @@ export class Camera {
       const near = cos * dx + sin * dy;
       const depth = DISTANCE_M - near * level - up * tilt;
       const size = (scale * DISTANCE_M) / Math.max(depth, 0.5);
-      return { x: width / 2 + size * (cos * dy - sin * dx), y: height / 2 - size * (up * level - near * tilt), depth, size };
+      return {
+        x: width / 2 + size * (cos * dy - sin * dx),
+        y: height / 2 - size * (up * level - near * tilt),
+        depth,
+        size,
+      };
     };
   }
 }

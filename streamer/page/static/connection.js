@@ -42,6 +42,9 @@ export class Connection {
     this.onClose();
     setTimeout(() => this.#open(), RETRY_MS);
     // A socket does not say why it was refused. If the token has changed, the page asks for the new one.
-    fetch("./", { method: "HEAD" }).then(({ status }) => status === 401 && location.reload(), () => {});
+    fetch("./", { method: "HEAD" }).then(
+      ({ status }) => status === 401 && location.reload(),
+      () => {},
+    );
   }
 }

@@ -55,11 +55,17 @@ export class Controls {
 
   #openDialog() {
     const trials = this.#status?.trials ?? [];
-    for (const [id, fromEnd] of [["reference", 2], ["other", 1]]) {
-      showItems(byId(id), trials, ({ name, strides }) => element("option", { value: name }, `${name} (${strides} strides)`));
+    for (const [id, fromEnd] of [
+      ["reference", 2],
+      ["other", 1],
+    ]) {
+      showItems(byId(id), trials, ({ name, strides }) =>
+        element("option", { value: name }, `${name} (${strides} strides)`),
+      );
       byId(id).selectedIndex = Math.max(0, trials.length - fromEnd);
     }
-    if (trials.length < 2) this.#showResult("This needs two trials. Press Start trial, let the person walk, and stop it.");
+    if (trials.length < 2)
+      this.#showResult("This needs two trials. Press Start trial, let the person walk, and stop it.");
     else if (!this.#comparing) this.#showResult("");
     byId("run-compare").disabled ||= trials.length < 2;
     byId("compare-dialog").showModal();

@@ -26,7 +26,11 @@ export function showSensors(status) {
     ],
   }));
   showItems(byId("sensors"), rows, ({ troubled, cells }) =>
-    element("tr", { className: troubled ? "troubled" : "", title: cells[0] }, ...cells.map((text) => element("td", {}, text))),
+    element(
+      "tr",
+      { className: troubled ? "troubled" : "", title: cells[0] },
+      ...cells.map((text) => element("td", {}, text)),
+    ),
   );
 }
 
@@ -44,7 +48,12 @@ function clockOffsets(sensors) {
 
 function span(seconds) {
   if (!Number.isFinite(seconds)) return "–";
-  const units = [["d", DAY_S], ["h", 3600], ["min", 60], ["s", 1]];
+  const units = [
+    ["d", DAY_S],
+    ["h", 3600],
+    ["min", 60],
+    ["s", 1],
+  ];
   const [unit, length] = units.find(([, length]) => Math.abs(seconds) >= 2 * length) ?? ["ms", 0.001];
   return `${fixed(seconds / length, unit === "ms" ? 0 : 1)} ${unit}`;
 }
@@ -62,7 +71,8 @@ export function showMarkerCounts(pose) {
 export function showProblems(service, subject, live) {
   const lasting = [];
   if (subject.name !== null && !service?.up) {
-    const text = "The service cannot be reached, so all that is shown is old. Check that “gaitstream serve” is running.";
+    const text =
+      "The service cannot be reached, so all that is shown is old. Check that “gaitstream serve” is running.";
     lasting.push({ level: "error", text });
   }
   lasting.push(...(service?.problems ?? []).map((text) => ({ level: "error", text })));
@@ -74,7 +84,8 @@ export function showProblems(service, subject, live) {
   showItems(byId("problems"), [...distinct.values()].reverse(), ({ level, text, key }) => {
     const item = element("li", {}, text);
     item.dataset.level = level;
-    if (key) item.append(element("button", { ariaLabel: "Dismiss", onclick: () => firstSeen.set(key, -Infinity) }, "✕"));
+    if (key)
+      item.append(element("button", { ariaLabel: "Dismiss", onclick: () => firstSeen.set(key, -Infinity) }, "✕"));
     return item;
   });
 }

@@ -24,7 +24,8 @@ export function showLink(service, subject, live) {
 
   byId("waiting").hidden = !preparing;
   // The tracker names what it waits for, or says in a whole sentence what is in the way.
-  if (preparing) setText("waiting", status.waiting_for.endsWith(".") ? status.waiting_for : `Waiting for ${status.waiting_for}.`);
+  const awaited = status?.waiting_for ?? "";
+  setText("waiting", awaited.endsWith(".") ? awaited : `Waiting for ${awaited}.`);
 
   const recording = Boolean(status?.recording) && !status.recording_problem;
   setPill("recording", recording ? "Recording" : "Not recording", recording ? "good" : "warning");

@@ -6,14 +6,13 @@ const style = getComputedStyle(document.documentElement);
 const NAMES = ["left", "right", "ink", "muted", "line", "grid", "band", "outside", "warning", "good"];
 export const COLOUR = Object.fromEntries(NAMES.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]));
 export const SIDE_COLOUR = { l: COLOUR.left, r: COLOUR.right };
-export const SIDES = ["l", "r"];
 
 const HOLD_RANGE_MS = 15000;
 const USUAL_FONT_PX = 14;
 const USUAL_FLEXION = { hip: [-20, 40], knee: [0, 70], ankle: [-20, 20] };
 
 export function angleName(joint, plane) {
-  if (plane === "rotation") return `${capital(joint)} internal rotation`;
+  if (plane === "rotation") return `${capital(joint)} int. rotation`;
   return `${capital(joint)} ${joint === "ankle" && plane === "flexion" ? "dorsiflexion" : plane}`;
 }
 
@@ -48,7 +47,8 @@ export class Surface {
     pen.setTransform((zoom * across) / width, 0, 0, (zoom * down) / height, 0, 0);
     pen.fillStyle = "white";
     pen.fillRect(0, 0, width, height);
-    pen.lineJoin = pen.lineCap = "round";
+    pen.lineJoin = "bevel";
+    pen.lineCap = "round";
     pen.textBaseline = "middle";
     this.draw(pen, width / zoom, height / zoom);
   }
@@ -73,16 +73,20 @@ export function fill(pen, points, colour, opacity = 1) {
   pen.globalAlpha = 1;
 }
 
-export function write(pen, text, x, y, { colour = COLOUR.muted, align = "left", size = 11, weight = 400 } = {}) {
+export function write(pen, text, x, y, { colour = COLOUR.muted, align = "left", size = 11, weight = 400, halo } = {}) {
   Object.assign(pen, { fillStyle: colour, textAlign: align, font: `${weight} ${size}px system-ui, sans-serif` });
+  if (halo) Object.assign(pen, { strokeStyle: "white", lineWidth: 4 }).strokeText(text, x, y);
   pen.fillText(text, x, y);
 }
 
 /** Ranges in degrees. None is tighter than the usual one, so that noise looks small, and none shrinks hastily. */
 export class Ranges {
   #held = new Map();
+  #subject = null;
 
-  holding(joint, plane, values) {
+  holding(subject, joint, plane, values) {
+    if (subject !== this.#subject) this.#held.clear();
+    this.#subject = subject;
     let [low, high] = (plane === "flexion" && USUAL_FLEXION[joint]) || [-10, 10];
     for (const value of values) {
       if (value < low) low = value;
@@ -112,14 +116,30 @@ export class Panel {
     const step = [5, 10, 20, 30, 50, 100].find((degrees) => degrees * perDegree >= 24) ?? this.high - this.low;
     for (let level = step * Math.ceil(this.low / step); level <= this.high; level += step) {
       const y = Math.round(this.y(level)) + 0.5;
-      stroke(this.pen, [[this.left, y], [this.right, y]], level === 0 ? COLOUR.band : COLOUR.grid);
+      stroke(
+        this.pen,
+        [
+          [this.left, y],
+          [this.right, y],
+        ],
+        level === 0 ? COLOUR.band : COLOUR.grid,
+      );
       if (labelled) write(this.pen, `${fixed(level)}°`, this.left - 5, y, { align: "right" });
     }
   }
 
   drawUpright(value, colour, opacity = 1) {
     const x = Math.round(this.x(value)) + 0.5;
-    stroke(this.pen, [[x, this.top], [x, this.bottom]], colour, 1, opacity);
+    stroke(
+      this.pen,
+      [
+        [x, this.top],
+        [x, this.bottom],
+      ],
+      colour,
+      1,
+      opacity,
+    );
   }
 
   /** The canvas point of a value, kept within the panel. */

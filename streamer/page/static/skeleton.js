@@ -7,13 +7,13 @@ const TRUNK = "#7d8a97";
 const FLESH = "#e1e7ed";
 const FLOOR_M = 0.55;
 const TILE_M = 0.22;
+const HEAD_M = 0.095;
 const MOST_LABELS = 6;
 // The radii of bone and of flesh in metres, by the point's name without its side.
 const RADII = {
   pelvis: [0.014, 0.1],
   back: [0.016, 0.115],
-  neck: [0.016, 0.085],
-  head_top: [0.014, 0.06],
+  neck: [0.016, 0.045],
   shoulder: [0.018, 0.05],
   elbow: [0.015, 0.04],
   hip: [0.022, 0.085],
@@ -34,6 +34,7 @@ const WORN_BETWEEN = {
 
 const isPoint = (point) => point?.every(Number.isFinite);
 const finder = (pose) => (name) => pose.points[pose.point_names.indexOf(name)];
+const between = (from, to, share) => from.map((value, axis) => value + share * (to[axis] - value));
 const split = (name) => name.match(/^(.*?)(?:_([lr]))?$/s).slice(1);
 
 export function followPose(camera, pose) {
@@ -47,6 +48,7 @@ export function drawSkeleton(pen, width, height, subject, camera) {
   drawFloor(pen, project, camera, pose);
   const joints = jointsOf(project, pose);
   drawFlesh(pen, joints, pose);
+  drawChestAndHead(pen, project, finder(pose));
   const parts = [...bones(pen, joints, pose), ...markers(pen, project, pose), ...sensors(pen, project, subject)];
   for (const { paint } of parts.sort((one, other) => other.depth - one.depth)) paint();
 }
@@ -59,7 +61,12 @@ function drawFloor(pen, project, camera, pose) {
     return [point.x, point.y];
   };
   const turns = Array.from({ length: 48 }, (_, index) => (index * Math.PI) / 24);
-  fill(pen, turns.map((turn) => onFloor(x + FLOOR_M * Math.cos(turn), y + FLOOR_M * Math.sin(turn))), COLOUR.grid, 0.5);
+  fill(
+    pen,
+    turns.map((turn) => onFloor(x + FLOOR_M * Math.cos(turn), y + FLOOR_M * Math.sin(turn))),
+    COLOUR.grid,
+    0.5,
+  );
   for (const [centre, chord] of [
     [x, (at, half) => [onFloor(at, y - half), onFloor(at, y + half)]],
     [y, (at, half) => [onFloor(x - half, at), onFloor(x + half, at)]],
@@ -69,14 +76,22 @@ function drawFloor(pen, project, camera, pose) {
       stroke(pen, chord(at, Math.sqrt(Math.max(0, FLOOR_M ** 2 - (at - centre) ** 2))), COLOUR.line);
     }
   }
-  for (const ends of pose.bones) stroke(pen, ends.map((end) => onFloor(...pose.points[end])), COLOUR.line, 6);
+  for (const ends of pose.bones)
+    stroke(
+      pen,
+      ends.map((end) => onFloor(...pose.points[end])),
+      COLOUR.line,
+      6,
+    );
 }
 
 function jointsOf(project, pose) {
   return pose.points.map((point, index) => {
     const [name, side] = split(pose.point_names[index]);
     const seen = project(point);
-    const [bone, flesh] = (Object.hasOwn(RADII, name) ? RADII[name] : [0.014, 0.03]).map((metres) => metres * seen.size);
+    const [bone, flesh] = (Object.hasOwn(RADII, name) ? RADII[name] : [0.014, 0.03]).map(
+      (metres) => metres * seen.size,
+    );
     return { ...seen, side, bone, flesh };
   });
 }
@@ -85,6 +100,20 @@ function jointsOf(project, pose) {
 function drawFlesh(pen, joints, pose) {
   for (const [from, to] of pose.bones) rod(pen, joints[from], joints[to], "flesh", FLESH);
   for (const { x, y, flesh } of joints) disc(pen, x, y, flesh, FLESH);
+}
+
+/** A trunk needs both to be read as a person, also where the head is not tracked. */
+function drawChestAndHead(pen, project, at) {
+  const [back, neck] = [at("back"), at("neck")];
+  if (!back || !neck) return;
+  const ball = (from, to, share, metres) => {
+    const seen = project(between(from, to, share));
+    disc(pen, seen.x, seen.y, metres * seen.size, FLESH);
+    return { ...seen, flesh: metres * seen.size };
+  };
+  rod(pen, ball(back, neck, 0, RADII.back[1]), ball(back, neck, 0.7, 0.14), "flesh", FLESH);
+  if (at("head_top")) ball(neck, at("head_top"), 0.6, HEAD_M);
+  else ball(back, neck, 1.28, HEAD_M);
 }
 
 function bones(pen, joints, pose) {
@@ -129,7 +158,7 @@ function markers(pen, project, pose) {
       paintMarker(pen, x, y, use);
       if (use === USE.used || !named) return;
       const label = pose.marker_names[index] + (use === USE.relabelled ? " (relabelled)" : "");
-      write(pen, label, x + 9, y, { colour: COLOUR.warning, weight: 600 });
+      write(pen, label, x + 9, y, { colour: COLOUR.warning, weight: 600, halo: true });
     };
     return [{ depth: use === USE.used ? depth : 0, paint }];
   });
@@ -137,8 +166,20 @@ function markers(pen, project, pose) {
 
 function paintMarker(pen, x, y, use) {
   if (use === USE.rejected) {
-    for (const [colour, width] of [["white", 5], [COLOUR.warning, 2.5]]) {
-      for (const sign of [1, -1]) stroke(pen, [[x - 4, y - 4 * sign], [x + 4, y + 4 * sign]], colour, width);
+    for (const [colour, width] of [
+      ["white", 5],
+      [COLOUR.warning, 2.5],
+    ]) {
+      for (const sign of [1, -1])
+        stroke(
+          pen,
+          [
+            [x - 4, y - 4 * sign],
+            [x + 4, y + 4 * sign],
+          ],
+          colour,
+          width,
+        );
     }
   } else if (use === USE.hidden) {
     disc(pen, x, y, 5.5, COLOUR.warning);
@@ -157,8 +198,13 @@ function sensors(pen, project, { pose, status }) {
     if (!Object.hasOwn(WORN_BETWEEN, segment)) return [];
     const [from, to] = WORN_BETWEEN[segment].map((end) => finder(pose)(side ? `${end}_${side}` : end));
     if (!from || !to) return [];
-    const { x, y, depth } = project(from.map((value, axis) => (value + to[axis]) / 2));
-    const box = (half) => [[x - half, y - half], [x + half, y - half], [x + half, y + half], [x - half, y + half]];
+    const { x, y, depth } = project(between(from, to, 0.5));
+    const box = (half) => [
+      [x - half, y - half],
+      [x + half, y - half],
+      [x + half, y + half],
+      [x - half, y + half],
+    ];
     const paint = () => {
       fill(pen, box(6), "white");
       fill(pen, box(4.5), troubled.has(name) ? COLOUR.outside : COLOUR.ink);

@@ -1,26 +1,25 @@
 // Each leg's last strides over the band of the baseline or the norms.
 
-import { COLOUR, Panel, Ranges, SIDES, SIDE_COLOUR, TITLE, angleName, fill, rows, stroke, write } from "./plot.js";
+import { COLOUR, Panel, Ranges, SIDE_COLOUR, TITLE, fill, rows, stroke, write } from "./plot.js";
 
 const GUTTER = 14;
 
 const ranges = new Ranges();
 
 export function drawStrides(pen, width, height, subject, plane) {
-  const { joints } = subject;
+  const { joints, sides } = subject;
   rows(joints.length, width, height).forEach((box, row) => {
-    const legs = SIDES.map((side) => legOf(subject.strides[side], `${joints[row]}_${side}_${plane}`));
+    const legs = sides.map((side) => legOf(subject.strides[side], `${joints[row]}_${side}_${plane}`));
     const values = legs.flatMap((leg) => [...leg.curves, leg.lower, leg.upper].flat());
-    const range = ranges.holding(joints[row], plane, values);
-    const each = (box.right - box.left - GUTTER) / 2;
-    write(pen, angleName(joints[row], plane), box.left, box.top - 12, TITLE);
-    SIDES.forEach((side, column) => {
+    const range = ranges.holding(subject, joints[row], plane, values);
+    const each = (box.right - box.left + GUTTER) / sides.length - GUTTER;
+    sides.forEach((side, column) => {
       const left = box.left + column * (each + GUTTER);
       const panel = new Panel(pen, { ...box, left, right: left + each }, [0, 100], range);
       panel.drawGrid(column === 0);
       drawLeg(panel, legs[column], SIDE_COLOUR[side]);
-      const name = side === "l" ? "Left" : "Right";
-      write(pen, name, panel.right, box.top - 12, { ...TITLE, colour: SIDE_COLOUR[side], align: "right" });
+      const name = `${side === "l" ? "Left" : "Right"} ${joints[row]}`;
+      write(pen, name, left, box.top - 12, { ...TITLE, colour: SIDE_COLOUR[side] });
       if (row === joints.length - 1) drawCycleAxis(panel);
     });
   });
@@ -45,7 +44,17 @@ function drawLeg(panel, { curves, lower, upper, outside, toeOff }, colour) {
   const line = (values) => values.map((value, percent) => panel.point(percent, value));
   for (const [first, last] of outside) {
     const [from, to] = [panel.x(Math.max(0, first - 0.5)), panel.x(Math.min(100, last + 0.5))];
-    fill(pen, [[from, panel.top], [to, panel.top], [to, panel.bottom], [from, panel.bottom]], COLOUR.outside, 0.16);
+    fill(
+      pen,
+      [
+        [from, panel.top],
+        [to, panel.top],
+        [to, panel.bottom],
+        [from, panel.bottom],
+      ],
+      COLOUR.outside,
+      0.16,
+    );
   }
   fill(pen, [...line(upper), ...line(lower).reverse()], COLOUR.band);
   if (!curves.length) return;

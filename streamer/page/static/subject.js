@@ -25,7 +25,10 @@ export class Subject {
     this.poseAt = performance.now();
     view.t.forEach((t, row) => this.samples.push({ t, angles: view.angles_deg[row], sd: view.sd_deg[row] }));
     const oldest = view.t.at(-1) - WINDOW_S;
-    this.samples.splice(0, this.samples.findIndex((sample) => sample.t >= oldest));
+    this.samples.splice(
+      0,
+      this.samples.findIndex((sample) => sample.t >= oldest),
+    );
     this.strikes = this.strikes.filter((strike) => strike.t >= oldest);
   }
 
@@ -41,10 +44,19 @@ export class Subject {
 
   /** The joints to plot, in rows: the legs' if there are any. */
   get joints() {
-    const stride = this.strides.l[0] ?? this.strides.r[0];
-    const channels = this.pose?.channels ?? Object.keys(stride?.angles_deg ?? {});
-    const present = JOINTS.filter((joint) => channels.some((channel) => channel.startsWith(`${joint}_`)));
-    return (present.length ? present : JOINTS).slice(0, 3);
+    return this.#measured(JOINTS, 0).slice(0, 3);
+  }
+
+  get sides() {
+    return this.#measured(["l", "r"], 1);
+  }
+
+  /** Those of `words` that some channel has at this place in its name; all of them while there are none. */
+  #measured(words, place) {
+    const strides = [...this.strides.l, ...this.strides.r];
+    const channels = this.pose?.channels ?? strides.flatMap((stride) => Object.keys(stride.angles_deg));
+    const present = words.filter((word) => channels.some((channel) => channel.split("_")[place] === word));
+    return present.length ? present : words;
   }
 
   /** The mean of a stride measure over the last strides; NaN if there are none, or the walk has stopped. */

@@ -14,10 +14,16 @@ export function showMonitor(monitor) {
     const strides = Math.max(...legs.map((leg) => leg.baseline));
     setText("monitor-title", "No change found");
     setText("monitor-text", `Each stride is compared with a baseline of ${strides} strides a leg.`);
+  } else if (phase === "no_angles") {
+    setText("monitor-title", "No joint angles to watch");
+    setText("monitor-text", "An angle needs a sensor on both sides of its joint.");
   } else {
     const [value, max] = [Math.max(0, ...legs.map((leg) => leg.strides)), monitor?.baseline_strides ?? 1];
     setText("monitor-title", "Learning the baseline");
-    setText("monitor-text", value ? `${value} of ${max} strides. Keep walking as usual.` : "Waiting for the first stride.");
+    setText(
+      "monitor-text",
+      value ? `${value} of ${max} strides. Keep walking as usual.` : "Waiting for the first stride.",
+    );
     Object.assign(byId("monitor-progress"), { max, value });
   }
 }

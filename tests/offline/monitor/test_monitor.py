@@ -104,3 +104,9 @@ def test_with_norms_the_first_stride_is_scored_and_a_change_is_still_from_the_ba
     assert not events
     with pytest.raises(GaitstreamError, match="young, old"):
         load_norms(MonitorSettings(norms=settings.norms))
+
+
+def test_without_angles_it_does_not_claim_to_be_watching():
+    monitor = Monitor()
+    scores, _ = feed(monitor, [replace(cycle, channels=(), angles=np.empty((101, 0))) for cycle in cycles(10, 35)])
+    assert not any(scores) and monitor.status()["phase"] == "no_angles"

@@ -96,7 +96,7 @@ def test_a_visit_from_the_first_frame_to_the_report(page, tmp_path):
         expect(page.locator("#link")).to_contain_text("No data for")
         press("Stop trial", lambda status: status["trial"] is None)
         press("Calibrate", lambda status: status["phase"] != "tracking")
-        expect(page.locator("#waiting")).to_contain_text("Waiting for")
+        expect(page.get_by_text("Waiting for the first frame")).to_be_visible()
 
         client.send("Ann", Control("end"))
         expect(page.locator("#link")).to_have_text("Ended")
