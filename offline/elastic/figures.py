@@ -16,7 +16,7 @@ from estimators.arrays import Array
 from offline.elastic.align import unit_grid
 from offline.elastic.fit import ElasticResult
 from offline.elastic.penalty import Sweep
-from offline.elastic.traits import categories
+from offline.elastic.traits import categories, spelling
 from offline.report.figures import COLOURS, GREY, cycle_axes, legend, panels, style
 from offline.stats.words import channel_name, unit_of
 
@@ -41,9 +41,9 @@ class Colouring:
         words = categories(table, column)
         if words is None:
             return cls(column, table.trait(column))
-        index = {word.casefold(): number for number, word in enumerate(words)}
+        index = {spelling(word): number for number, word in enumerate(words)}
         texts = table.label(column) or ()
-        return cls(column, np.array([np.nan if is_blank(t) else index[t.casefold()] for t in texts]), tuple(words))
+        return cls(column, np.array([np.nan if is_blank(t) else index[spelling(t)] for t in texts]), tuple(words))
 
     @property
     def rgba(self) -> Array:

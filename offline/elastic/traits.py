@@ -1,5 +1,6 @@
 """Traits as numbers, one for each curve: from a cycle table's labels, or from a traits table joined on `subject`."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,21 +8,25 @@ import numpy as np
 
 from devices.files.cells import is_blank, is_number, key
 from devices.files.cycle_table import CycleTable
+from devices.files.sheet import read_sheet
 from devices.files.source import PathLike
-from devices.files.table import read_table
+from devices.files.table import table_under
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from offline.stats.words import count
 
 _MOST_CATEGORIES = 12
+_SUBJECT = ("subject", "subjectid", "participant", "participantid", "patient", "patientid", "id")
 _NOT_TRAITS = ("subject", "source", "trial", "cycle", "side", "plate", "starts", "startsample")
 _FROM_CURVES = ("peakvertical", "peakbraking", "peakpropulsion")
 
 
 def join_traits(table: CycleTable, path: PathLike) -> tuple[CycleTable, list[str]]:
     """The table with a traits table's columns as further labels, and notes on subjects that did not match."""
-    traits = read_table(path, ragged=True)
-    column = traits.find("subject", "participant", "patient", "subject id", "id")
+    sheet = read_sheet(path)
+    header = next((row for row, cells in enumerate(sheet.head(50)) if set(map(key, cells)) & set(_SUBJECT)), 0)
+    traits = table_under(sheet, header, ragged=True)
+    column = traits.find(*_SUBJECT)
     subjects = table.label("subject")
     if column is None:
         raise traits.header_error("a traits table needs a column `subject`, with a row for each subject.")
@@ -70,7 +75,7 @@ def categories(table: CycleTable, column: str) -> list[str] | None:
     filled = [text for text in table.label(column) or () if not is_blank(text)]
     if 2 * sum(map(is_number, filled)) >= len(filled):
         return None
-    spellings = {text.casefold(): text for text in reversed(filled)}
+    spellings = {spelling(text): text for text in reversed(filled)}
     return [spellings[word] for word in sorted(spellings)]
 
 
@@ -86,11 +91,16 @@ def trait_values(table: CycleTable, column: str) -> dict[str, Array]:
     texts = table.label(column) or ()
     blank = np.where([is_blank(text) for text in texts], np.nan, 0.0)
     return {
-        f"{column}={word}": blank + [text.casefold() == word.casefold() for text in texts]
+        f"{column}={word}": blank + [spelling(text) == spelling(word) for text in texts]
         for word in (words[1:] if len(words) == 2 else words)
     }
 
 
+def spelling(text: str) -> str:
+    """One form for texts that differ only in case, in how accents are encoded, or in a final full stop."""
+    return unicodedata.normalize("NFKC", text).casefold().rstrip(".")
+
+
 def _subject_key(name: str) -> str:
     """A spreadsheet turns `007` into `7`, and people vary the case."""
-    return str(int(name)) if name.isdecimal() else name.casefold()
+    return str(int(name)) if name.isdecimal() else spelling(name)

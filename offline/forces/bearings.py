@@ -22,6 +22,13 @@ def braking_to_push(contact: Contact) -> Array:
     return -np.sin(2 * np.pi * np.linspace(0, 1, POINTS)) @ contact.force
 
 
+def contradicts(contact: Contact, travel: Array, up: Array) -> bool:
+    """Whether the force plainly brakes and pushes another way than the body goes, as with wrong corners."""
+    by_force = braking_to_push(contact)
+    plain = np.linalg.norm(np.cross(by_force, up)) > 0.05 * contact.vertical.max() * POINTS / 2
+    return bool(plain and np.prod(_level(np.array([by_force, travel]), up), axis=0).sum() < 0.5)
+
+
 def forward_directions(hints: Array, up: Array, axes: Array) -> Array:
     """Level unit vectors from rough forward `hints`, a row each.
 

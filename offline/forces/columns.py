@@ -74,6 +74,7 @@ def _table_forces(table: Table, rate_hz: float | None) -> ForceRecord | None:
     if not units <= set(_UNITS) or len({_UNITS[unit][0] for unit in units}) > 1:
         raise table.header_error(f"the forces are in {', '.join(sorted(units))}. Export them in N, kN, N/kg or BW.")
     values = table.numbers(column.index for column in columns)
+    values[:, np.isnan(values).all(axis=0)] = 0  # An empty column is one that the file lacks.
     values *= [_UNITS[column.unit or min(units)][1] if units else 1.0 for column in columns]
     values, rate_hz, start = _evenly(table, values, rate_hz)
 
@@ -87,9 +88,13 @@ def _table_forces(table: Table, rate_hz: float | None) -> ForceRecord | None:
         plate = ((), 0) if one_kistler else (column.plate, seen.count((column.plate, column.axis)))
         seen.append((column.plate, column.axis))
         forces.setdefault(plate, np.zeros((len(values), 3)))[:, "xyz012".index(column.axis) % 3] += signal
+    if len({tuple(force.any(axis=0)) for force in forces.values() if force.any()}) > 1:
+        raise table.header_error("some plates lack a component that others have. Export the same columns for each.")
+    numbered = all(any(word.isdigit() for word in words) for words, _ in forces)
+    order = sorted(forces, key=lambda plate: [int(word) for word in plate[0] if word.isdigit()]) if numbered else forces
     plates = tuple(
-        Plate(f"plate {number}", force, next((_SIDES[word] for word in words if word in _SIDES), None))
-        for number, ((words, _), force) in enumerate(forces.items(), 1)
+        Plate(f"plate {number}", forces[plate], next((_SIDES[word] for word in plate[0] if word in _SIDES), None))
+        for number, plate in enumerate(order, 1)
     )
     return ForceRecord(plates, rate_hz, start, _UNITS[min(units)][0] if units else None, columns[0].axis.isdigit())
 

@@ -67,19 +67,23 @@ def find_contacts(record: ForceRecord, cutoff_hz: float, threshold: float | None
     """Clean the plates' signals and cut out their contacts. A `cutoff_hz` of 0 leaves them unfiltered."""
     raw = np.stack([plate.force for plate in record.plates])
     steady = median_filter(np.nan_to_num(raw), size=(1, 5, 1))
-    sizes = np.percentile(np.abs(steady), 99.9, axis=1).max(axis=0)
+    least, most = np.percentile(steady, [0.1, 99.9], axis=1)
+    # A plate that reads the same throughout is unplugged, or only stood on.
+    unused = (most - least).max(axis=1) < 0.1 * np.abs(most).max(axis=1)
+    raw[unused] = steady[unused] = least[unused] = most[unused] = 0
+    sizes = (most - least).max(axis=0)
     axis, high = int(sizes.argmax()), float(sizes.max())
     if high == 0 or (record.unit == "N" and high < 3 * _THRESHOLD_N):
         raise GaitstreamError(
-            f"Nobody stepped on the plates: the force never passes {high:.3g} N. If someone did, the signals may be "
-            "in volts: export them calibrated."
+            "Nobody stepped on the plates: the force hardly changes. Use a trial of walking or running. If this is "
+            "one, the signals may be in volts: export them calibrated."
         )
     if record.named_axes and axis != 2:
         raise GaitstreamError("No column holds the vertical force, which stances are found by. Export it too.")
     up = np.eye(3)[axis] * _upward(record, axis)
-    notes = [] if record.named_axes else [f"Up is {axis_name(up)}, the axis with the most force."]
+    notes = [] if record.named_axes else [f"Up is {axis_name(up)}, the axis along which the force changes most."]
     # A plate reports either the ground's push on the foot, or the foot's on the ground.
-    signs = np.where(np.sum((steady @ up) ** 3, axis=1) < 0, -1.0, 1.0)
+    signs = np.where((least + most) @ up < 0, -1.0, 1.0)
     rate_hz = record.rate_hz or _likely_rate(signs[:, None] * (steady @ up), high, notes)
     if cutoff_hz >= 0.45 * rate_hz:
         notes.append(f"At {rate_hz:.4g} samples a second there is nothing above {cutoff_hz:g} Hz to filter out.")
@@ -167,7 +171,8 @@ def _zeroed(force: Array, up: Array, high: float, rate_hz: float) -> tuple[Array
     vertical = force @ up
     low = np.percentile(vertical, 1)
     idle = [(a, b + 1) for a, b in runs(vertical < low + 0.07 * high) if b - a > 0.04 * rate_hz]
-    if low > 0.25 * high or not idle:
+    # A force that stays high and never levels out is a load, not an offset.
+    if not idle or (low > 0.25 * high and np.mean(vertical < low + 0.03 * high) < 0.2):
         return force, 0.0
     levels = np.array([np.median(force[a:b], axis=0) for a, b in idle])
     force = force - np.column_stack([np.interp(np.arange(len(force)), np.mean(idle, axis=1), z) for z in levels.T])

@@ -1,5 +1,6 @@
 """Telling whole stances from partial ones: feet across two plates, half off a plate, or sharing one."""
 
+from bisect import bisect
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from offline.forces.contacts import POINTS, Contact, Loading
 from offline.forces.feet import inside_by
 from offline.forces.record import Plate
 
-_LONGEST_S = 3.0
+LONGEST_S = 3.0
 _NEIGHBOURS = 5  # on each side of a stance, to compare it with
 _UNLIKE = 0.25
 _TAIL_PERCENT = 5
@@ -23,8 +24,8 @@ def shared_load(contact: Contact, loading: Loading) -> str | None:
     elsewhere = np.delete(loading.forces[:, middle], contact.plate, axis=0) @ loading.up
     shared = elsewhere.size and elsewhere.mean(axis=1).max() > max(0.08 * contact.vertical.max(), loading.threshold)
     first, last = contact.at(-0.08), contact.at(1.08)
-    others = (other for other in loading.contacts if other is not contact and other.fault is None)
-    within = any(first < other.start and other.end < last for other in others)
+    begun = slice(*(bisect(loading.contacts, at, key=lambda other: other.start) for at in (first, last)))
+    within = any(other is not contact and not other.fault and other.end < last for other in loading.contacts[begun])
     return _TWO_PLATES if shared or within else None
 
 
@@ -47,7 +48,7 @@ def near_edge(contact: Contact, plate: Plate) -> str | None:
 def misshapen(contact: Contact, fore_aft: Array) -> str | None:
     """Faults that the curves show, whatever the body weighs."""
     vertical, peak = contact.vertical, contact.vertical.max()
-    if contact.seconds > _LONGEST_S:
+    if contact.seconds > LONGEST_S:
         return "too long for one step: standing, or both feet on one plate"
     if contact.running:
         return None
@@ -68,9 +69,9 @@ def too_light(contact: Contact, weight: float) -> str | None:
     return "too little force for a whole step" if contact.vertical.max() < least * weight else None
 
 
-def unlike_neighbours(contacts: Sequence[Contact], sides: Sequence[Side]) -> list[Contact]:
+def unlike_neighbours(contacts: Sequence[Contact], sides: Sequence[Side]) -> set[Contact]:
     """Those far from the same foot's nearest stances in duration, impulse or shape."""
-    odd = []
+    odd = set()
     for side in "lr":
         own = [contact for contact, found in zip(contacts, sides, strict=True) if found == side]
         sizes = np.array([(contact.seconds, contact.seconds * contact.vertical.mean()) for contact in own])
@@ -86,5 +87,5 @@ def unlike_neighbours(contacts: Sequence[Contact], sides: Sequence[Side]) -> lis
                 or shape > 1.5 * _UNLIKE
                 or tails[index] > np.percentile(tails[around], 25) + _TAIL_PERCENT
             ):
-                odd.append(contact)
+                odd.add(contact)
     return odd

@@ -38,3 +38,7 @@ class ForceRecord:
     markers: MarkerSeries | None = None
     events: tuple[Event, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def time(self, sample: float) -> float:
+        """A sample's time in seconds; without a clock, its number."""
+        return self.start + sample / self.rate_hz if self.rate_hz else sample

@@ -1,8 +1,8 @@
 """Force data cut into stances: vertical, fore-aft and side-to-side, in body weights, left and right mirrored."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from estimators.outputs import Event, Side
 from offline.cutting import Cut, LeftOut
 from offline.elastic.landmarks import FORCE_CHANNELS, force_landmarks
 from offline.forces import partial
-from offline.forces.bearings import alternate_sides, body_weight, braking_to_push, forward_directions
+from offline.forces.bearings import alternate_sides, body_weight, braking_to_push, contradicts, forward_directions
 from offline.forces.contacts import POINTS, Contact, Loading, axis_name, find_contacts
 from offline.forces.feet import Footfall, footfall
 from offline.forces.record import ForceRecord
@@ -54,47 +54,50 @@ def cut_stances(
     loading = find_contacts(record, cutoff_hz, threshold)
     if not loading.contacts:
         raise GaitstreamError(f"The vertical force never stays above the threshold, {loading.threshold:.3g}. Lower it.")
+    notes = [*record.notes, *loading.notes]
+    if not sides and (joined := _as_one_belt(record, loading)):
+        record, loading = joined
+        notes.append("The runner's feet land on both belts, so the belts' forces are added.")
     treadmill = _is_treadmill(loading.contacts)
     steps = [_step(record, loading, contact) for contact in loading.contacts]
-    notes = [*record.notes, *loading.notes]
 
-    def reject(faults: Sequence[str | None]) -> list[_Step]:
-        for step, fault in zip(whole, faults, strict=True):
-            step.fault = None if keep_partial else fault
+    def reject(fault: Callable[[_Step], str | None]) -> list[_Step]:
+        for step in [] if keep_partial else _whole(steps):
+            step.fault = fault(step)
         return _whole(steps)
 
-    whole = _whole(steps)
-    whole = reject([_misplaced(step, record, loading, treadmill) for step in whole])
-    _orient(whole, record, loading, treadmill)
-    whole = reject([partial.misshapen(step.contact, step.contact.force @ step.forward) for step in whole])
-    weight, mass_kg, weight_note = body_weight(record, loading, [step.contact for step in whole], mass_kg)
-    whole = reject([partial.too_light(step.contact, weight) for step in whole])
-    side_note = _choose_sides(steps, record, loading, sides)
+    whole = reject(lambda step: _misplaced(step, record, loading, treadmill))
+    notes += _orient(whole, record, loading, treadmill)
+    whole = reject(lambda step: partial.misshapen(step.contact, step.contact.force @ step.forward))
+    rough = body_weight(record, loading, [step.contact for step in whole], mass_kg)[0]
+    whole = reject(lambda step: partial.too_light(step.contact, rough))
+    notes.append(_choose_sides(steps, record, loading, sides))
     odd = partial.unlike_neighbours([step.contact for step in whole], [step.side for step in whole])
-    whole = reject(["unlike the stances around it" if step.contact in odd else None for step in whole])
+    reject(lambda step: "unlike the stances around it" if step.contact in odd else None)
     faulty = [step.contact for step in steps if treadmill and step.fault and not step.contact.fault]
-    whole = reject([partial.spilled(step.contact, faulty) for step in whole])
+    whole = reject(lambda step: partial.spilled(step.contact, faulty))
+    weight, mass_kg, weight_note = body_weight(record, loading, [step.contact for step in whole], mass_kg)
 
-    if not record.named_axes and any(step.forward.any() for step in whole):
-        ways = Counter(axis_name(step.forward) for step in whole)
-        source = "the markers" if all(step.fall for step in whole) else "the order of braking and push-off"
-        notes.append(f"Forward is {' or '.join(way for way, _ in ways.most_common(4))}, from {source}.")
-    notes += [side_note, weight_note]
-
-    def clock(sample: float) -> float:
-        return record.start + sample / record.rate_hz if record.rate_hz else sample
-
-    left_out = [LeftOut(clock(s.contact.start), record.plates[s.contact.plate].name, s.fault) for s in steps if s.fault]
-    events = [
-        event
-        for step in (whole if record.rate_hz else [])
-        for event in (
-            Event(clock(step.contact.start), step.side, "strike"),
-            Event(clock(step.contact.end), step.side, "off"),
-        )
-    ]
+    left_out, events = [], []
+    for step in steps:
+        start, end = record.time(step.contact.start), record.time(step.contact.end)
+        if step.fault:
+            left_out.append(LeftOut(start, record.plates[step.contact.plate].name, step.fault))
+        elif record.rate_hz:
+            events += [Event(start, step.side, "strike"), Event(end, step.side, "off")]
     table = _table(whole, record, loading, weight)
-    return Cut("stance", table, left_out, events, notes, record.rate_hz, mass_kg)
+    return Cut("stance", table, left_out, events, [*notes, weight_note], record.rate_hz, mass_kg)
+
+
+def _as_one_belt(record: ForceRecord, loading: Loading) -> tuple[ForceRecord, Loading] | None:
+    """A split belt as one, if someone runs along its middle. With one foot down at a time, the sum is that foot's."""
+    shared = [contact for contact in loading.contacts if partial.shared_load(contact, loading)]
+    if len(shared) < 0.2 * len(loading.contacts) or not _is_treadmill(loading.contacts):
+        return None
+    belt = replace(record.plates[0], force=loading.forces.sum(axis=0), side=None, centre=None)
+    joined = find_contacts(replace(record, plates=(belt,)), 0, loading.threshold)
+    running = sum(contact.running for contact in joined.contacts) > max(0.8 * len(joined.contacts), 2)
+    return (replace(record, plates=(belt,)), joined) if running else None
 
 
 def _whole(steps: list[_Step]) -> list[_Step]:
@@ -102,16 +105,14 @@ def _whole(steps: list[_Step]) -> list[_Step]:
     whole = [step for step in steps if step.fault is None]
     if whole:
         return whole
-    longest = max(step.contact.seconds for step in steps)
-    if longest > 3 or (
-        len(steps) == 1 and steps[0].contact.vertical[[0, -1]].min() > 0.3 * steps[0].contact.vertical.max()
-    ):
+    longest = max((step.contact for step in steps), key=lambda contact: contact.seconds)
+    if longest.seconds > partial.LONGEST_S or longest.vertical[[0, -1]].min() > 0.3 * longest.vertical.max():
         raise GaitstreamError(
             "There are no stances: the plate is not unloaded between steps. This is standing, or walking with both "
             "feet on one plate or belt, where one foot's force cannot be told from the other's. Use a split belt "
             "or separate plates; for strides from markers, use `gaitstream track`."
         )
-    reasons = "; ".join(f"{count} × {fault}" for fault, count in Counter(step.fault for step in steps).items())
+    reasons = "; ".join(f"{fault}: {count}" for fault, count in Counter(step.fault for step in steps).items())
     cure = "Use a trial with a clean foot strike"
     if any(step.contact.fault is None for step in steps):
         cure += ", or give --keep-partial if these are whole, as they may be with a walking aid"
@@ -129,8 +130,7 @@ def _is_treadmill(contacts: list[Contact]) -> bool:
 def _step(record: ForceRecord, loading: Loading, contact: Contact) -> _Step:
     corners, fall = record.plates[contact.plate].corners, None
     if record.markers is not None and corners is not None and contact.fault is None:
-        start, end = (record.start + sample / loading.rate_hz for sample in (contact.start, contact.end))
-        fall = footfall(record.markers, start, end, corners, loading.up)
+        fall = footfall(record.markers, record.time(contact.start), record.time(contact.end), corners, loading.up)
     return _Step(contact, fall, contact.fault, np.zeros(3))
 
 
@@ -141,23 +141,36 @@ def _misplaced(step: _Step, record: ForceRecord, loading: Loading, treadmill: bo
     return (step.fall and step.fall.misplaced) or partial.near_edge(step.contact, record.plates[step.contact.plate])
 
 
-def _orient(steps: list[_Step], record: ForceRecord, loading: Loading, treadmill: bool) -> None:
-    hints = np.array([step.fall.travel if step.fall else braking_to_push(step.contact) for step in steps])
-    if treadmill:
-        plates = np.array([step.contact.plate for step in steps])
-        for plate in set(plates.tolist()):
-            hints[plates == plate] = np.median(hints[plates == plate], axis=0)
+def _orient(steps: list[_Step], record: ForceRecord, loading: Loading, treadmill: bool) -> list[str]:
+    """Give every step its forward direction, and say where that came from."""
+    hints = np.array([braking_to_push(step.contact) for step in steps])
+    by_markers, turned = 0, set()
+    for hint, step in zip(hints, steps, strict=True):
+        if step.fall and contradicts(step.contact, step.fall.travel, loading.up):
+            turned.add(record.plates[step.contact.plate].name)
+        elif step.fall:
+            hint[:] = step.fall.travel
+            by_markers += 1
+    plates = np.array([step.contact.plate for step in steps])
+    for plate in set(plates.tolist()) if treadmill else ():
+        hints[plates == plate] = np.median(hints[plates == plate], axis=0)
     if record.named_axes:
         hints[:, 1] = 0
-    edges = [
-        plate.corners[0] - plate.corners[k] for plate in record.plates if plate.corners is not None for k in (1, 3)
-    ]
+    outlines = (plate.corners for plate in record.plates if plate.corners is not None)
+    edges = (corners[0] - corners[k] for corners in outlines for k in (1, 3))
     # The laboratory's axes come first; a plate's count only where it is set at an angle to them.
-    skewed = [edge for edge in edges if np.abs(edge).max() < 0.999 * np.linalg.norm(edge)]
-    for step, forward in zip(
-        steps, forward_directions(hints, loading.up, np.array([*np.eye(3), *skewed])), strict=True
-    ):
+    axes = np.array([*np.eye(3), *(edge for edge in edges if np.abs(edge).max() < 0.999 * np.linalg.norm(edge))])
+    for step, forward in zip(steps, forward_directions(hints, loading.up, axes), strict=True):
         step.forward = forward
+
+    if record.named_axes or not hints[:, np.abs(loading.up) < 1].any():
+        return []
+    ways = " or ".join(way for way, _ in Counter(axis_name(step.forward) for step in steps).most_common(4))
+    source = "the markers" if 2 * by_markers > len(steps) else "the order of braking and push-off"
+    doubts = [
+        f"The forces of {name} do not point the way the markers move: check its corners." for name in sorted(turned)
+    ]
+    return [f"Forward is {ways}, from {source}.", *doubts]
 
 
 def _choose_sides(steps: list[_Step], record: ForceRecord, loading: Loading, given: Sequence[Side]) -> str:
@@ -176,7 +189,7 @@ def _choose_sides(steps: list[_Step], record: ForceRecord, loading: Loading, giv
 
     sources = []
     for step, guessed in zip(steps, alternate_sides([step.contact for step in steps], rightness), strict=True):
-        plate, start = step.contact.plate, record.start + step.contact.start / loading.rate_hz
+        plate, start = step.contact.plate, record.time(step.contact.start)
         strikes = (e.side for e in record.events if e.kind == "strike" and abs(e.t - start) < _EVENT_SLACK_S)
         evidence: dict[str, Side | None] = {
             "--sides": given[plate] if given else None,
@@ -223,7 +236,7 @@ def _table(steps: list[_Step], record: ForceRecord, loading: Loading, weight: fl
         }
         if record.rate_hz:
             row |= {
-                "start_s": f"{record.start + contact.start / record.rate_hz:.3f}",
+                "start_s": f"{record.time(contact.start):.3f}",
                 "stance_s": f"{contact.seconds:.3f}",
             }
         else:

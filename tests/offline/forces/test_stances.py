@@ -74,6 +74,17 @@ def test_running_on_one_belt_alternates_and_admits_that_the_sides_are_a_guess():
     assert "".join(cut_stances(trial, sides=["l"]).table.labels["side"]) == "lr" * 7 + "l"
 
 
+def test_running_along_the_middle_of_a_split_belt_adds_the_belts():
+    forces = steps(14, "run")[1]
+    right = 0.7 * sum(forces[::2]) + 0.3 * sum(forces[1::2])
+    assert_true_stances(cut_stances(record(right, sum(forces) - right), cutoff_hz=0), "rl" * 7, "run")
+
+
+def test_an_unplugged_plate_and_a_large_offset_do_no_harm():
+    right, left = belts(6)
+    assert_true_stances(cut_stances(record(right + 400, left - 200, np.full_like(left, 5000))), "rl" * 3)
+
+
 def test_a_lone_running_step_needs_the_mass():
     trial = record(steps(1, "run")[1][0])
     with pytest.raises(GaitstreamError, match="--mass"):
@@ -127,6 +138,10 @@ def test_markers_name_the_foot_and_see_it_over_the_edge(tmp_path):
         return replace(trial, markers=MarkerSeries(t, ("Bo:LHEE", "Bo:LTOE", "Bo:RHEE", "Bo:RTOE"), xyz))
 
     assert cut_stances(with_foot_at(0)).table.labels["side"] == ("l",)
+    turned = replace(trial.plates[0], force=trial.plates[0].force @ turn(180))
+    cut = cut_stances(replace(with_foot_at(0), plates=(turned,)))
+    assert cut.table.trait("peak_braking") < -0.15
+    assert "check its corners" in " ".join(cut.notes)
     with pytest.raises(GaitstreamError, match="over the edge"):
         cut_stances(with_foot_at(0.22))
 

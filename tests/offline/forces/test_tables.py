@@ -46,6 +46,11 @@ def test_named_sides_stay_right_in_left_handed_axes(tmp_path):
     assert_allclose(cut_file(path).table.values, EXPECTED.values, atol=1e-5)
 
 
+def test_plates_are_numbered_by_name_whatever_the_order_of_columns(tmp_path):
+    path = write(tmp_path / "a.csv", ",".join(PLAIN.split(",")[::-1]), BELTS[:, ::-1], TIME)
+    assert cut_file(path).table.labels == EXPECTED.labels
+
+
 def test_vertical_force_alone(tmp_path):
     table = cut_file(write(tmp_path / "a.csv", "time,Fz1,Fz2", TIME, BELTS[:, 2::3]), sides=["l", "r"]).table
     assert (table.channels, table.labels["side"][:2]) == (("force_vertical",), ("l", "r"))
@@ -107,6 +112,7 @@ def test_of_several_passes_one_without_a_stance_is_skipped(cli, tmp_path):
         (PLAIN, ("--threshold", "5000"), "Lower it"),
         (PLAIN, ("--mass", "inf"), "ordinary numbers"),
         (PLAIN.replace("1,", "1 (V),"), (), "Export them in N"),
+        (PLAIN.replace("Fy2", "note"), (), "lack a component"),
         ("time,a,b,c,d,e,f", (), "Fx1"),
     ],
 )
