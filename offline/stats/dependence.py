@@ -22,6 +22,7 @@ _FIRST_EVIDENCE, _FURTHER_EVIDENCE = 1.9, 1.0
 _MODES = 3
 _MODE_MARGIN = 0.4  # asked of a single mode on top, since several are tried
 _SHORT = 24  # fewer curves than this cannot show a slight correlation, or that of a single mode
+_TOO_SHORT = 7  # and fewer than this, none at all
 _SLIGHT = 0.15
 _ROUNDS = 4
 _KEPT = 0.8  # curves kept for each independent stride's worth; fewer than one pays for the estimate's own error
@@ -82,7 +83,7 @@ def _sample(group: Array, cosines: Array) -> Array:
 def _correlated_directions(groups: list[Array], first: bool) -> Array | None:
     """As orthonormal columns: all directions, or else one main mode of variation, if correlation shows in them."""
     pooled = np.concatenate(groups)
-    if len(pooled) < 4 or not pooled.any():
+    if len(pooled) < _TOO_SHORT or not pooled.any():
         return None
     short, needed = len(pooled) < _SHORT, _FIRST_EVIDENCE if first else _FURTHER_EVIDENCE
     if short and first and _correlation(groups) < _SLIGHT:

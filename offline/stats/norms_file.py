@@ -15,6 +15,7 @@ from devices.files.source import FileError, PathLike, read_text
 from devices.files.writing import replacing
 from estimators.errors import GaitstreamError
 from offline.stats.regions import PERCENTILES, Region
+from offline.stats.words import SIDE_IN_NAME
 
 FORMAT = "gaitstream norms"
 VERSION = 1
@@ -53,7 +54,12 @@ class Norms:
         if group is None or group not in groups:
             problem = "Choose one" if group is None else f"There is no group {group!r}. Choose one"
             raise GaitstreamError(f"{problem} of the norms' groups: {', '.join(groups)}.")
-        return self.regions.get((group, channel, side or "")) or self.regions.get((group, channel, ""))
+        # One lab's `knee_l_flexion` is another's `knee_flexion` on the left side.
+        named = SIDE_IN_NAME.search(channel)
+        joint, _, angle = channel.rpartition("_")
+        other = (SIDE_IN_NAME.sub("", channel), named[1]) if named else (f"{joint}_{side}_{angle}", "")
+        keys = [(channel, side or ""), (channel, ""), other, (other[0], "")]
+        return next((self.regions[group, *key] for key in keys if (group, *key) in self.regions), None)
 
 
 def band_names(edges: tuple[float, ...]) -> list[str]:
@@ -110,7 +116,9 @@ def read_norms(path: PathLike) -> Norms:
     except (msgspec.DecodeError, RecursionError):
         header = None
     if header is None or header.format != FORMAT:
-        raise FileError(path, "this is no norms file, or it is cut off. Make one with `gaitstream norms build`.")
+        raise FileError(
+            path, "this is no norms file, or it was cut off or edited. Make one with `gaitstream norms build`."
+        )
     if header.version > VERSION:
         problem = f"these norms have format version {header.version}, and {VERSION} is the newest known here."
         raise FileError(path, f"{problem} Update gaitstream.")

@@ -8,7 +8,8 @@ import numpy as np
 from estimators.arrays import Array
 from offline.stats.ranges import runs
 
-_SIDES = {"l": "left", "r": "right"}
+SIDE_IN_NAME = re.compile(r"_([lr])(?=_|$)")
+SIDE_WORDS = {"l": "left", "r": "right"}
 _ANGLE = re.compile(
     r"flexion|extension|adduction|abduction|rotation|tilt|obliquity|angle|sagittal|frontal|transverse"
     r"|hip|knee|ankle|pelvis|shoulder|elbow"
@@ -23,8 +24,8 @@ _SWING = ((0.35, "early swing"), (0.68, "mid-swing"), (1.0, "late swing"))
 def channel_name(channel: str) -> str:
     """`knee_l_flexion` as "Left knee flexion"."""
     parts = channel.split("_")
-    sides = [_SIDES[part] for part in parts if part in _SIDES]
-    rest = "_".join(part for part in parts if part not in _SIDES)
+    sides = [SIDE_WORDS[part] for part in parts if part in SIDE_WORDS]
+    rest = "_".join(part for part in parts if part not in SIDE_WORDS)
     rest = _FORCES.get(rest, rest.replace("ankle_flexion", "ankle_dorsiflexion"))
     name = " ".join([*sides, rest.replace("_", " ")]).strip()
     return name[:1].upper() + name[1:]

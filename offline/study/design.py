@@ -105,8 +105,8 @@ class Design:
                 raise GaitstreamError(self._too_few(group, len(each)))
         if (fewest := min(map(len, keyed))) < _FEW and columns[0] not in MEASURES:
             self.warn(
-                f"With as few as {count(fewest, self.unit)} in a group, only large differences can show"
-                + (", and correlation between strides cannot be judged well." if self.consecutive else ".")
+                f"With as few as {count(fewest, self.unit)} in a group, bands are wide and only large changes show"
+                + ("; nor can correlation between strides be judged well." if self.consecutive else ".")
             )
         return [np.array(list(each.values())) for each in keyed]
 

@@ -9,7 +9,7 @@ from devices.files.cycle_table import CycleTable
 from estimators.arrays import Array
 from estimators.channels import PLANES
 from estimators.errors import GaitstreamError
-from offline.stats.words import channel_name
+from offline.stats.words import SIDE_IN_NAME, SIDE_WORDS, channel_name
 
 # Label column: its name in a report, and its unit.
 MEASURES = {
@@ -20,7 +20,6 @@ MEASURES = {
     "speed_m_s": ("Speed", " m/s"),
     "symmetry_percent": ("Step time asymmetry", " %"),
 }
-SIDE_IN_NAME = re.compile(r"_([lr])(?=_|$)")
 _LIMB = re.compile("hip|knee|ankle|foot|shoulder|elbow|force", re.IGNORECASE)
 _SIDES = {"left": "l", "lt": "l", "right": "r", "rt": "r"}
 
@@ -38,7 +37,7 @@ class Part:
         if self.side in ("l", "r") and _LIMB.match(self.name) and not SIDE_IN_NAME.search(self.name):
             return channel_name(f"{self.name}_{self.side}")
         title = MEASURES[self.name][0] if self.name in MEASURES else channel_name(self.name)
-        side = {"l": "left", "r": "right"}.get(self.side, self.side)
+        side = SIDE_WORDS.get(self.side, self.side)
         return f"{title} ({side} strides)" if side else title
 
 

@@ -197,10 +197,8 @@ def _of_person(scored: Scored) -> list[str]:
 
 def _of_group(scored: Scored) -> list[str]:
     typical = scored.typical
-    sentences = [
-        f"In {count(len(scored.people), 'subject')}, {_share(scored)} are outside the normal range in shape; "
-        "by chance, 1 in 20 is."
-    ]
+    people = count(len({curve.subject for curve, _ in typical}), "subject")
+    sentences = [f"In {people}, {_share(scored)} are outside the normal range in shape; by chance, 1 in 20 is."]
     tested, outside = Counter(c.channel for c, _ in typical), Counter(c.channel for c, s in typical if not s.inside)
     if outside:
         most = [f"{Part(name).title.lower()} ({n} of {tested[name]})" for name, n in outside.most_common(3)]

@@ -9,7 +9,8 @@ from devices.files.cells import key
 from devices.files.cycle_table import CycleTable
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
-from offline.study.labels import SIDE_IN_NAME, has_sided_channels, required_label, side_of, sides, subjects
+from offline.stats.words import SIDE_IN_NAME, SIDE_WORDS
+from offline.study.labels import has_sided_channels, required_label, side_of, sides, subjects
 
 
 def narrowed(table: CycleTable, where: Sequence[str] = (), channels: Sequence[str] = ()) -> CycleTable:
@@ -35,8 +36,8 @@ def narrowed(table: CycleTable, where: Sequence[str] = (), channels: Sequence[st
 def split_by(table: CycleTable, column: str, groups: Sequence[str] = ()) -> dict[str, CycleTable]:
     """One table for each value of a label, or for each of `groups` in their order."""
     by_side = key(column) == "side"
-    texts = required_label(table, column)
-    names = list(groups) or [text for text in dict.fromkeys(sides(table).tolist() if by_side else texts) if text]
+    texts = [SIDE_WORDS.get(side_of(text), text) if by_side else text for text in required_label(table, column)]
+    names = list(groups) or [text for text in dict.fromkeys(texts) if text]
     if len(set(names)) < 2:
         raise GaitstreamError(f"--by {column} gives only one group. Choose a label with two or more values.")
     if by_side and has_sided_channels(table):

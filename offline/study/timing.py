@@ -6,10 +6,8 @@ import numpy as np
 
 from estimators.errors import GaitstreamError
 from offline.elastic.difference import ElasticDifference, compare_elastic
+from offline.stats.words import SIDE_IN_NAME, SIDE_WORDS
 from offline.study.comparison import Results
-from offline.study.labels import SIDE_IN_NAME
-
-_LIMBS = {"l": "left", "r": "right", "": "all"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ def compare_timing(results: Results) -> list[TimingResult]:
     tests = len(limbs) * (len(design.names) - 1)
     found = []
     for side, channels in limbs.items():
-        limb = _LIMBS.get(side, side)
+        limb = SIDE_WORDS.get(side, side or "all")
         what = f"The {limb} side" if side else "The gait"
         try:
             reference, *others = (

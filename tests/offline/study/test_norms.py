@@ -77,6 +77,13 @@ def test_the_pelvis_has_norms_for_each_side_and_files_stand_for_people():
     assert norms.region("knee_l_flexion", "l") is norms.region("knee_l_flexion")
 
 
+def test_a_side_may_be_in_the_channels_name_or_in_a_label():
+    sideless, sided = read_norms(VERSION_1), build_norms({"walk": walk(0)}).norms
+    assert sideless.region("knee_r_flexion", "r", "3 to 7") is sideless.regions["3 to 7", "knee_flexion", ""]
+    assert sided.region("knee_flexion", "r") is sided.regions["all", "knee_r_flexion", ""]
+    assert sided.region("knee_flexion") is None
+
+
 def test_a_spike_is_repaired_and_a_long_gap_is_not_scored():
     norms = read_norms(VERSION_1)
     curves = [KNEE[:, 0] + 300 * (GRID == 40), np.where(GRID > 60, np.nan, KNEE[:, 0])]
