@@ -221,9 +221,8 @@ def _varies(table: Table, column: int, points: Array, count: int) -> bool:
     if not any(texts):
         return False
     reach = Counter(text for text, _ in set(zip(texts, points.tolist(), strict=True)))
-    return (names_a_signal(table.names[column]) and len(reach) > 2 * len(texts) / count) or (
-        sum(2 * seen <= count for seen in reach.values()) > 0.2 * len(reach)
-    )
+    passing = sum(2 * seen <= count for seen in reach.values())
+    return passing > 0.2 * len(reach)
 
 
 def _percents(table: Table, numbers: Array) -> Array:

@@ -45,7 +45,7 @@ class ImuFile:
 def read_imu_sheet(sheet: Sheet) -> ImuFile | None:
     """The sensors in a sheet; None if it has no IMU columns."""
     table = imu_table(sheet)
-    if header_facts(table).get("datatype") == "quaternion":
+    if header_facts(table).get("datatype") == "quaternion" and len(table.names) > 1:
         return ImuFile(sheet.path, "OpenSense orientations", _opensense(table))
     found = {name: columns for name, columns in find_sensors(table).items() if _has_a_vector(columns)}
     # Mx, My, Mz on their own are a force plate's moments.
