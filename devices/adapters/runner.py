@@ -12,7 +12,6 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 from devices.adapters.feed import Feed
-from devices.adapters.standing import upright
 from devices.mqtt import MqttLink, is_mqtt, require_protection
 from devices.network import BackOff
 from devices.wire.inputs import Control, encode
@@ -71,7 +70,7 @@ class DeviceRun:
             require_protection(to, insecure)
         self._to, self._subject, self._keys = to, check_subject(subject), keys
         self._feeds = [(adapter, Feed(self._send, person)) for adapter in adapters]
-        self._begin = encode(subject, Control("begin", static=upright(static, person))) if static else None
+        self._begin = encode(subject, Control("begin", static=static)) if static else None
         self._outlet: Sender | MqttLink | None = None
         self._messages = 0
         self._reconnections = 0

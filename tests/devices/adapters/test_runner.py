@@ -117,7 +117,7 @@ def test_nothing_is_hoarded_while_the_service_is_away(monkeypatch):
     asyncio.run(scenario(f"tcp://127.0.0.1:{free_port()}"))
 
 
-def test_a_standing_trial_goes_upright_once_and_before_the_frames():
+def test_a_standing_trial_goes_once_and_before_the_frames():
     static = MarkerSeries(np.array([0.0]), ("LASI", "LANK"), np.array([[[0.1, 0.9, 0.2], [0.1, 0.1, 0.2]]]))
 
     async def scenario():
@@ -126,7 +126,7 @@ def test_a_standing_trial_goes_upright_once_and_before_the_frames():
 
     begin, *frames = asyncio.run(scenario())
     assert (begin.command, begin.static.names) == ("begin", static.names)
-    assert_allclose(begin.static.xyz[0], [[0.1, -0.2, 0.9], [0.1, -0.2, 0.1]], atol=1e-6)
+    assert_allclose(begin.static.xyz, static.xyz, atol=1e-6)
     assert [frame.seq for frame in frames[:2]] == [0, 1]
 
 
