@@ -114,7 +114,7 @@ def _own_skeleton(skeleton: Skeleton, names: tuple[str, ...], up: str) -> tuple[
 def _anatomy(source: Survey, standing: bool, flat_feet: bool) -> Anatomy:
     xyz = np.stack(list(source.paths.values()), axis=1)
     still = np.ones(len(source.t), dtype=bool) if standing else window.still_frames(source.t, xyz)
-    anatomy = Anatomy(source.filled_landmarks(), still, flat_feet)
+    anatomy = Anatomy(source.landmarks, source.by_segment(), still, flat_feet)
     find_lower_body(anatomy)
     find_upper_body(anatomy)
     return anatomy

@@ -21,8 +21,8 @@ from estimators.outputs import Notice, Output, State
 from estimators.settings import MarkerSettings
 
 LONGEST_STEP_S = 0.5  # after a longer silence the last pose says nothing
-_PATIENCE_S = 0.1  # with many markers rejected, before the pose is fitted afresh
-_REVIEW_S = 0.3  # between such fits while a few stay rejected
+_PATIENCE_S = 0.1  # trouble that lasts this long is reported
+_REVIEW_S = 0.3  # between fits from scratch, while markers stay rejected
 _FIT_WITHIN = 0.05  # metres; a fresh pose must bring most markers this near
 
 
@@ -162,11 +162,7 @@ class Follower:
             return self._lose("No marker is in view. Tracking waits for the person.", "lost") if gone else []
         m, notices = self.markers, list[Output]()
         rejected = m.use == REJECTED
-        if (
-            rejected.any()
-            and lasted >= (_PATIENCE_S if outcome == step.DOUBTFUL else _REVIEW_S)
-            and t >= self._next_fit
-        ):
+        if rejected.any() and (outcome == step.DOUBTFUL or lasted >= _REVIEW_S) and t >= self._next_fit:
             errors = fit_pose(self._spare, m.joint, m.offset, m.measured)
             kept = (m.use != REJECTED) & np.isfinite(errors)
             explained = (errors < _FIT_WITHIN / 2).sum() > kept.sum() or (

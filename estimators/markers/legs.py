@@ -22,6 +22,7 @@ from estimators.markers.geometry import (
     unit,
 )
 from estimators.markers.recognise import missing_on_leg
+from estimators.markers.window import filled
 
 UP = np.array([0.0, 0.0, 1.0])
 SIDE_NAMES = {"l": "left", "r": "right"}
@@ -37,6 +38,7 @@ class Anatomy:
     """
 
     landmarks: dict[str, Array]
+    carried: dict[str, dict[str, Array]]  # all markers of each segment
     standing: Array
     flat_feet: bool
     size: float = 1.0  # against an adult whose leg is 0.9 m from ASIS to ankle
@@ -47,6 +49,12 @@ class Anatomy:
     @property
     def moving(self) -> bool:
         return not self.standing.all()
+
+    def fill(self, segment: str, *centres: Array) -> None:
+        """Fill the gaps in a segment's landmarks from its other markers, and from joint centres already found."""
+        if paths := self.carried.get(segment):
+            full = filled(np.stack([*paths.values(), *centres], axis=1))
+            self.landmarks |= {name: full[:, i] for i, name in enumerate(paths) if name in self.landmarks}
 
     def middle(self, *choices: tuple[str, ...]) -> Array | None:
         """The midpoint of the first group of landmarks that is all there."""
@@ -88,6 +96,7 @@ def pelvis_landmarks(a: Anatomy) -> tuple[Array, Array, Array]:
 
 def find_lower_body(a: Anatomy) -> None:
     """Add the pelvis and each leg that has its landmarks."""
+    a.fill("pelvis")
     left, right, back = pelvis_landmarks(a)
     sides = [side for side in "lr" if not missing_on_leg(set(a.landmarks), side)]
     for side in sides:
@@ -156,10 +165,10 @@ def _read_alignment_device(a: Anatomy, side: str) -> None:
 
 
 def _find_leg(a: Anatomy, side: str, outward: int, hip: Array) -> None:
+    a.fill(f"thigh_{side}", hip)
     knee_marker, ankle_marker = a.landmarks[f"knee_lateral_{side}"], a.landmarks[f"ankle_lateral_{side}"]
     knee_depth, ankle_depth = 0.052 * a.size + _MARKER_RADIUS, 0.035 * a.size + _MARKER_RADIUS
     sideways = outward * a.poses["pelvis"].axis(1)
-    toe, heel = _toe(a, side, sideways), a.landmarks.get(f"heel_{side}")
 
     if known := _checked_pair(a, "knee", side, sideways):
         knee, knee_axis = known
@@ -174,6 +183,9 @@ def _find_leg(a: Anatomy, side: str, outward: int, hip: Array) -> None:
         knee = centre_from_side(hip, knee_marker, knee_axis, knee_depth)
     a.poses[f"thigh_{side}"] = Pose(along_z(hip - knee, outward * knee_axis), hip)
 
+    a.fill(f"shank_{side}", knee)
+    ankle_marker = a.landmarks[f"ankle_lateral_{side}"]
+    toe, heel = _toe(a, side, sideways), a.landmarks.get(f"heel_{side}")
     if known := _checked_pair(a, "ankle", side, knee_axis):
         ankle, ankle_axis = known
     else:
@@ -184,8 +196,9 @@ def _find_leg(a: Anatomy, side: str, outward: int, hip: Array) -> None:
         ankle = centre_from_side(knee, ankle_marker, ankle_axis, ankle_depth)
     a.poses[f"shank_{side}"] = Pose(along_z(knee - ankle, outward * ankle_axis), knee)
     a.points[f"knee_{side}"], a.points[f"ankle_{side}"] = knee, ankle
-    if toe is not None:
-        _find_foot(a, side, toe, heel)
+    a.fill(f"foot_{side}", ankle)
+    if (toe := _toe(a, side, sideways)) is not None:
+        _find_foot(a, side, toe, a.landmarks.get(f"heel_{side}"))
 
 
 def _checked_pair(a: Anatomy, name: str, side: str, sideways: Array) -> tuple[Array, Array] | None:
@@ -262,4 +275,5 @@ def _flattest(heel: Array, toe: Array, seen: Array) -> tuple[Array, bool]:
     height = np.where(seen, heel + toe, np.inf)
     flat = height <= np.sort(height)[seen.sum() // 10] + 0.003
     on_heel = (heel < median(heel[flat]) + 0.005) & (toe > median(toe[flat]) + 0.025)
-    return flat, bool((on_heel & seen).any())
+    steady = flat.sum() >= 3 and np.ptp((toe - heel)[flat]) < 0.01
+    return flat, bool(steady and (on_heel & seen).any())

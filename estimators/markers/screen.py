@@ -17,6 +17,7 @@ USED, HIDDEN, REJECTED, RELABELLED = (int(use) for use in MarkerUse)
 _SKIN_SD = 0.008  # what a marker may do between frames beyond the model, in metres
 _GATE = 25.0  # squared Mahalanobis distance
 _SURE = 0.03  # nearer to its prediction than this, a marker needs no test
+_SETTLED = 0.008  # nor, nearer than this, can it have changed places with another
 _NEARER = 0.4  # a point is another marker's if it is this much nearer to that one
 
 
@@ -59,15 +60,16 @@ def screen(c: Chain, m: Markers, variance: float) -> None:
         x = place(c, m.joint[i], row(m.offset, i))
         put_row(m.expected, i, add(x, row(m.slip, i)))
         m.doubt[i] = min(norm(sub(row(m.measured, i), row(m.expected, i))), norm(sub(row(m.measured, i), x)))
-        if m.use[i] == USED and m.doubt[i] > _SURE:
-            doubtful = True
-            if not (_within_gate(c, m, i, row(m.expected, i), i, variance) or _within_gate(c, m, i, x, i, variance)):
-                m.use[i] = REJECTED
+        doubtful |= m.doubt[i] > _SETTLED
+        if m.doubt[i] > _SURE and not (
+            _within_gate(c, m, i, row(m.expected, i), i, variance) or _within_gate(c, m, i, x, i, variance)
+        ):
+            m.use[i] = REJECTED
     if not doubtful:
         return
     for i in range(count):
         # The point labelled i goes to the marker j, and j's point, if it has one, comes here to be tried in its turn.
-        while m.use[i] != HIDDEN and m.use[i] != RELABELLED and m.doubt[i] > _SURE:
+        while m.use[i] != HIDDEN and m.use[i] != RELABELLED and m.doubt[i] > _SETTLED:
             j = _better_owner(c, m, i, variance)
             if j < 0:
                 break
@@ -86,13 +88,13 @@ def screen(c: Chain, m: Markers, variance: float) -> None:
 def _better_owner(c: Chain, m: Markers, i: int, variance: float) -> int:
     point, best, nearest = row(m.measured, i), -1, _NEARER * m.doubt[i]
     for j in range(len(m.joint)):
-        away = norm(sub(point, row(m.expected, j)))
-        if j == i or m.use[j] == RELABELLED or not away < nearest:
+        away = sub(point, row(m.expected, j))
+        if not dot(away, away) < nearest * nearest or j == i or m.use[j] == RELABELLED:
             continue
         swapped = m.use[j] != HIDDEN and _is_nearer(m, row(m.measured, j), i, j)
         vacant = m.use[i] == REJECTED and m.use[j] != USED
         if (swapped or vacant) and _within_gate(c, m, j, row(m.expected, j), i, variance):
-            best, nearest = j, away
+            best, nearest = j, norm(away)
     return best
 
 

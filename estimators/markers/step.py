@@ -29,6 +29,7 @@ FINE, UNUSUAL, DOUBTFUL, UNSEEN, BROKEN = range(5)
 LOWEST_NOISE = 0.0003
 # The trunk bends and the shoulders slide. Their markers count less, so that they do not tilt the pelvis.
 _UPPER_WEIGHT = 0.2
+_FURTHEST_SLIP = 0.02  # metres; a marker that creeps further than skin does is rejected in the end
 _NOISE_MEMORY_S = 1.0
 _HEADING_MEMORY_S = 2.0
 _HEADING_SD = math.radians(0.5)  # of the direction of travel, which the pelvis's rotation counts from
@@ -126,7 +127,7 @@ def _learn_noise(c: Chain, m: Markers, dt: float) -> None:
     for i in range(len(m.joint)):
         if m.use[i] == USED or m.use[i] == RELABELLED:
             miss = sub(row(m.measured, i), place(c, m.joint[i], row(m.offset, i)))
-            put_row(m.slip, i, miss)
+            put_row(m.slip, i, scale(min(1.0, _FURTHEST_SLIP / math.sqrt(m.weight[i] * dot(miss, miss) + 1e-12)), miss))
             squares, total, used = squares + m.weight[i] * dot(miss, miss), total + math.sqrt(dot(miss, miss)), used + 1
         else:
             put_row(m.slip, i, scale(1 / (1 + 5 * dt), row(m.slip, i)))
@@ -145,9 +146,10 @@ def _follow_heading(c: Chain, memory: Array, dt: float) -> None:
     if dt > 0:
         vx, vy = (apart[0] - memory[FEET]) / dt, (apart[1] - memory[FEET + 1]) / dt
         share = dt / (dt + _HEADING_MEMORY_S)
+        still = 0.5 / (1 + (vx * vx + vy * vy) / 0.1)
         # Lines are averaged at twice their angle, so that forth and back agree.
-        memory[SWING] += share * (vx * vx - vy * vy + 0.05 * (x * x - y * y) - memory[SWING])
-        memory[SWING + 1] += share * (2 * vx * vy + 0.1 * x * y - memory[SWING + 1])
+        memory[SWING] += share * (vx * vx - vy * vy + still * (x * x - y * y) - memory[SWING])
+        memory[SWING + 1] += share * (2 * vx * vy + 2 * still * x * y - memory[SWING + 1])
     memory[FEET], memory[FEET + 1] = apart[0], apart[1]
     line = math.atan2(memory[SWING + 1], memory[SWING]) / 2
     if memory[FOOT_JOINTS] >= 0:

@@ -44,7 +44,7 @@ class Survey:
             hint = "" if standing else " If they were worn only for a standing trial, give that with --static."
             problem = f"The marker set is not recognised: {what} lacks {', '.join(missing)}.{hint}"
             raise GaitstreamError(f"{problem} {mapping_advice(missing, known)}")
-        if missing := missing_landmarks(name for name, key in known.landmarks.items() if key in self.paths):
+        if missing := missing_landmarks(self.landmarks):
             hidden = ", ".join(known.labels.get(known.landmarks.get(name, ""), name) for name in missing)
             where = "the standing trial" if standing else "the frames to calibrate from"
             raise GaitstreamError(
@@ -64,14 +64,18 @@ class Survey:
             self.paths = dict(zip(self.paths, xyz.transpose(1, 0, 2), strict=True))
         return notes
 
-    def filled_landmarks(self) -> dict[str, Array]:
-        """The landmarks, with the gaps filled that other markers of their segments can fill."""
-        paths = dict(self.paths)
-        for segment in dict.fromkeys(self.markers.segments.values()):
-            if keys := [key for key in paths if self.markers.segments.get(key) == segment]:
-                full = window.filled(np.stack([paths[key] for key in keys], axis=1))
-                paths |= zip(keys, full.transpose(1, 0, 2), strict=True)
-        return {name: paths[key] for name, key in self.markers.landmarks.items() if key in paths}
+    def by_segment(self) -> dict[str, dict[str, Array]]:
+        """Each segment's markers, under their landmark's name if they have one."""
+        names = {key: name for name, key in self.markers.landmarks.items()}
+        found: dict[str, dict[str, Array]] = {}
+        for key, segment in self.markers.segments.items():
+            if key in self.paths:
+                found.setdefault(segment, {})[names.get(key, key)] = self.paths[key]
+        return found
+
+    @property
+    def landmarks(self) -> dict[str, Array]:
+        return {name: self.paths[key] for name, key in self.markers.landmarks.items() if key in self.paths}
 
     def _on(self, segment: str) -> list[Array]:
         return [path for key, path in self.paths.items() if self.markers.segments.get(key, "").startswith(segment)]

@@ -9,6 +9,7 @@ from estimators.markers.legs import Anatomy
 
 def find_upper_body(a: Anatomy) -> None:
     """Add the torso and the head, and each arm that has its landmarks. Needs the pelvis."""
+    a.fill("torso")
     pelvis = a.poses["pelvis"]
     lower_back = pelvis.to_world(a.size * np.array([-0.03, 0.0, 0.12]))
     top = a.middle(("c7", "sternal_notch"), ("shoulder_l", "shoulder_r"))

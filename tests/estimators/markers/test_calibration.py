@@ -20,7 +20,7 @@ ALL = slice(None)
 
 @pytest.mark.parametrize(
     ("options", "standing"),
-    [({}, True), ({}, False), ({"stand_s": 1}, False), ({"treadmill": False, "heading": 2.2}, False)],
+    [({}, True), ({}, False), ({"stand_s": 1, "seconds": 10}, False), ({"treadmill": False, "heading": 2.2}, False)],
 )
 def test_the_walker_is_tracked_within_a_degree_with_honest_sds(options, standing):
     walk, series, static = walker(**options)

@@ -99,7 +99,7 @@ def test_a_jump_of_the_whole_body_is_noticed_as_divergence():
 
 @pytest.mark.parametrize("wild", [1e12, -50.0, np.nan, 0.9])
 def test_one_wild_time_stamp_costs_at_most_its_own_frame(wild):
-    walk, series, static = walker()
+    _, series, static = walker()
     t = series.t.copy()
     t[100] = wild
     result = run(MarkerSeries(t, series.names, series.xyz), static)
