@@ -12,7 +12,7 @@ from estimators.filter.dense import copy, invert
 from estimators.imu import alignment as al
 from estimators.imu import rows as r
 from estimators.imu.measurements import add_gyroscope, add_weighted_orientation
-from estimators.imu.rows import UP, put_rotation, rotation
+from estimators.imu.rows import UP, offsets, put_rotation, rotation
 from estimators.imu.signals import from_quaternion
 from estimators.lie import so3
 from estimators.lie.small import (
@@ -36,13 +36,19 @@ from estimators.lie.small import (
     vec,
 )
 
-# A sensor's row: its segment's joint (-1 for none) and two neighbouring sensors (itself for none); whether the
-# markers show the segment, and whether the sensor was used; its mean square disagreement with them, and their usual
-# covariance in the segment's axes; the last pose that they gave, when, and how fast it tilted; and the integral of
-# the sensor's error of heading.
-JOINT, NEIGHBOURS, SEEN, USED, RESIDUAL, USUAL, POSE, POSE_AT, SPEED, HEADING_MISS, AID_ROW = np.array(
-    [0, 1, 3, 4, 5, 6, 15, 24, 25, 26, 27]
-)
+(  # A sensor
+    JOINT,  # of its segment; -1 if the skeleton has none
+    NEIGHBOURS,  # two sensors; itself for want of one
+    SEEN,  # whether the markers show the segment in this frame
+    USED,
+    RESIDUAL,  # its recent mean square disagreement with the markers
+    USUAL,  # their usual covariance, in the segment's axes
+    POSE,  # the last that they gave
+    POSE_AT,
+    SPEED,  # at which they have it tilt; NaN if unknown
+    HEADING_MISS,  # the integral of the sensor's error of heading
+    AID_ROW,
+) = offsets(1, 2, 1, 1, 1, 9, 9, 1, 1, 1)
 
 _SEEN_SD = math.radians(10)
 _SETTLED_SD = math.radians(4)

@@ -11,10 +11,11 @@ from collections import deque
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.imu.rows import offsets
 
 FEATURES = 13  # 1, then up in this sensor and in two neighbours, then the rate
 # A sensor's model: the mount's slopes, the heading and its variance, the mean up, and whether it is known.
-SLOPES, HEADING, HEADING_VARIANCE, MEAN_UP, KNOWN, MODEL_ROW = np.array([0, 52, 53, 54, 57, 58])
+SLOPES, HEADING, HEADING_VARIANCE, MEAN_UP, KNOWN, MODEL_ROW = offsets(4 * FEATURES, 1, 1, 3, 1)
 
 MEMORY_S = 30.0  # of movement
 _RIDGE = 0.05  # s: slopes of about 0.05, against errors of 2° that last a few tenths of a second

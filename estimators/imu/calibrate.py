@@ -15,6 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from estimators.arrays import Array
 from estimators.channels import signs
+from estimators.errors import GaitstreamError
 from estimators.imu.facing import Facing, Motion, find_facing, main_axis, off_axis, turnout
 from estimators.imu.headings import JointFit, about_vertical, fit_joint, velocity_terms
 from estimators.imu.placement import ARMS, JOINT_ABOVE, LEGS, Placement, Sensor, nearest_above, part
@@ -37,7 +38,7 @@ class Track:
     level: Array
     gyr_bias: Array
     acc_bias: Array
-    gravity: float
+    stood: Array
     sway: float
     has_gyroscope: bool
     feels_motion: bool
@@ -108,6 +109,7 @@ def calibrate(
             gyr_bias=triple(track.gyr_bias),
             gyr_bias_sd=bias_sd if track.has_gyroscope else 0.002,
             acc_bias=triple(track.acc_bias),
+            stood=triple(track.stood),
             gyr_scale=float(scale[0]),
             acc_scale=float(scale[1]),
             feels_motion=track.feels_motion,
@@ -127,7 +129,12 @@ def _follow(segment: str, samples: Array, stand: slice, still: bool, period: flo
     has_gyroscope = not np.isfinite(samples[:, QUAT]).all()
     strength = np.linalg.norm(samples[:, ACC:MAG], axis=1)
     up = samples[stand, ACC:MAG].mean(axis=0)
-    gravity = float(np.linalg.norm(up))
+    gravity, stood = float(np.linalg.norm(up)), up * still
+    if gravity < 0.3 * GRAVITY or gravity > 2 * GRAVITY:
+        raise GaitstreamError(
+            f"The accelerometer on {segment} reads {gravity:.2g} where gravity gives 9.8. It must send m/s², with "
+            'gravity left in: not "free" or "linear" acceleration.'
+        )
     gyr_bias = samples[stand, GYR:ACC].mean(axis=0) if still and has_gyroscope else np.zeros(3)
     acc_bias = up * (1 - GRAVITY / gravity) if still and abs(gravity - GRAVITY) > 0.3 else np.zeros(3)
     gyr, acc = samples[:, GYR:ACC] - gyr_bias, samples[:, ACC:MAG] - acc_bias
@@ -142,7 +149,7 @@ def _follow(segment: str, samples: Array, stand: slice, still: bool, period: flo
         orientation = Rotation.align_vectors([[0, 0, 1]], [seen])[0].as_matrix() @ orientation
     sway = float(np.linalg.norm(gyr[stand].std(axis=0)))
     feels_motion = has_gyroscope or float(np.ptp(strength)) > 1e-6
-    return Track(segment, gyr, acc, orientation, level, gyr_bias, acc_bias, gravity, sway, has_gyroscope, feels_motion)
+    return Track(segment, gyr, acc, orientation, level, gyr_bias, acc_bias, stood, sway, has_gyroscope, feels_motion)
 
 
 def _bearing(turns: Array) -> float:

@@ -26,6 +26,7 @@ from estimators.lie.small import (
     IDENTITY,
     ZERO,
     Mat,
+    Vec,
     add,
     apply,
     cross,
@@ -54,6 +55,7 @@ _SPEED_SD = 3.0  # m/s, as if each window were independent
 _REST_RATE = 0.03  # rad/s
 _HEADING_SD = 1.0  # rad: where the doubt about the overall heading stops growing
 _TURNED_SD = 0.15  # rad
+_FREE_TWIST = 0.5  # rad
 _FIELD_CHANGE = 0.1  # of the field's strength
 
 
@@ -88,8 +90,9 @@ def _propagate(sensor: Array, covariance: Array, at: int) -> None:
     # A tilt lets gravity leak in. What the angle's error gains must not turn the velocity gathered before it.
     _shear(covariance, velocity, angle, -1.0, hat(add(speed, scale(r.GRAVITY * span, r.UP))))
     _shear(covariance, velocity, at + r.E_ACC, -span / 2, swept)
+    _shear(covariance, velocity, at + r.E_LEAD - 2, 1.0, transpose((ZERO, ZERO, vec(sensor, r.SWERVE))))
     _shear(covariance, angle, at + r.E_GYR, -span / 2, swept)
-    for k in range(r.ERRORS):
+    for k in range(r.E_LEAD):
         covariance[at + k, at + k] += noise[k // 3]
     _shear(covariance, velocity, angle, 1.0, hat(speed))
 
@@ -135,6 +138,7 @@ def velocity_gap(sensors: Array, link: Array, lever_at: int, axis: int, slope: A
         gain(slope, at + r.E_VELOCITY, 1.0, along)
         gain(slope, at + r.E_ACC, span / 2, unapply(last, along))
         gain(slope, lever_at + 3 * end, 1 / span, unapply(turned, along))
+        slope[at + r.E_LEAD] -= dot(along, vec(sensor, r.SWERVE)) / 2
         gap += dot(along, velocity)
         centre = add(centre, scale(0.5, sub(velocity, scale(r.GRAVITY * span / 2, r.UP))))
     # One velocity serves both ends, so that turning the whole body changes nothing, whatever the noise.
@@ -169,7 +173,9 @@ def _correct_link(sensors: Array, link: Array, lever_at: int, covariance: Array,
     # The two flexion axes point the same way, as far as they are level enough to point anywhere.
     a, b = transpose(segment_pose(parent))[1], transpose(segment_pose(child))[1]
     level = (1 - a[2] ** 2) * (1 - b[2] ** 2)
-    if span > 0 and level > 0.25 and link[r.TWIST_SD] > 0:
+    # A joint that turns freely, such as a shoulder, has a neutral only while both segments hang.
+    hanging = min(segment_pose(parent)[2][2], segment_pose(child)[2][2]) > 0.85
+    if span > 0 and level > 0.25 and link[r.TWIST_SD] > 0 and (hanging or link[r.TWIST_SD] < _FREE_TWIST):
         work[0, r.ERRORS * int(link[r.CHILD]) + 2], work[0, r.ERRORS * int(link[r.PARENT]) + 2] = 1.0, -1.0
         twist = math.atan2(cross(a, b)[2], a[0] * b[0] + a[1] * b[1])
         _measure(covariance, work, -twist, (link[r.TWIST_SD] ** 2 + twist**2) / (level**2 * span))
@@ -218,6 +224,15 @@ def _correct_sensor(sensor: Array, at: int, joined: bool, covariance: Array, wor
 
 
 @lean
+def _restate_standing(sensor: Array, change: Vec) -> None:
+    """Learning the accelerometer's bias also changes which way was up while standing, and so the mount."""
+    if norm(vec(sensor, r.STOOD)) > 0:
+        up = sub(vec(sensor, r.STOOD), vec(sensor, r.ACC_BIAS))
+        turn = so3.exp(scale(1 / dot(up, up), cross(change, up)))
+        put_rotation(sensor, r.MOUNT, so3.tidy(times(turn, rotation(sensor, r.MOUNT))))
+
+
+@lean
 def correct(tick: Array, sensors: Array, links: Array, covariance: Array, work: Array) -> None:
     """Close the window at this tick. `work` is (3, errors) zeros, and is left so where it matters."""
     levers_at, correction = r.ERRORS * len(sensors), work[1]
@@ -238,7 +253,8 @@ def correct(tick: Array, sensors: Array, links: Array, covariance: Array, work: 
         sensor[r.CORRECTED] += (norm(vec(correction, at)) ** 2 - sensor[r.SPAN] * sensor[r.CORRECTED]) / 3
         put_rotation(sensor, r.ORIENTATION, so3.tidy(times(turn, rotation(sensor, r.ORIENTATION))))
         put_vec(sensor, r.VELOCITY, apply(turn, vec(sensor, r.VELOCITY)))
-        for k in range(9):  # the velocity and both biases lie side by side in both rows
+        _restate_standing(sensor, vec(correction, at + r.E_ACC))
+        for k in range(r.ERRORS - r.E_VELOCITY):  # the velocity, the biases and the lead lie side by side in both rows
             sensor[r.VELOCITY + k] += correction[at + r.E_VELOCITY + k]
         open_window(sensor)
     for index in range(len(links)):

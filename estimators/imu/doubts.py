@@ -50,10 +50,10 @@ def _standing(calibration: Calibration, attempt: Attempt) -> Iterator[tuple[str,
                 f"While still, {track.segment} was beside its thigh, not below it, so the angles' zero is not "
                 "standing. Calibrate standing upright, or state the angles held as standing_deg in the setup.",
             )
-        if abs(track.gravity - GRAVITY) > 0.08 * GRAVITY:
+        if abs((gravity := float(np.linalg.norm(track.stood))) - GRAVITY) > 0.08 * GRAVITY:
             yield (
                 "imu_gravity",
-                f"The accelerometer on {track.segment} reads {track.gravity:.1f} m/s² at rest, not 9.8. The excess is "
+                f"The accelerometer on {track.segment} reads {gravity:.1f} m/s² at rest, not 9.8. The excess is "
                 "taken as a bias, but its angles may be off by degrees. Recalibrate or replace that sensor.",
             )
 

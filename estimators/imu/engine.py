@@ -47,6 +47,9 @@ class ImuEngine:
         self._columns, self._scales = np.zeros(0, dtype=np.int64), np.zeros((0, 3))
         self._heard = 0
         self._step: str | None = None
+        self._problem: str | None = None
+        self._loose: set[str] = set()
+        self._next_review = -math.inf
         self._warnings: list[str] = []
         self._ticks = 0
         if calibration is not None:
@@ -105,6 +108,8 @@ class ImuEngine:
         segments = self._intake.timeline.segments
         if self.ready:
             return None
+        if self._problem:
+            return self._problem
         if not self._watch.blocks:
             return "a second of samples from each sensor"
         if self._watch.current.stand is None:
@@ -124,19 +129,28 @@ class ImuEngine:
             if ticks.shape[1] != self._heard:
                 outputs += self._match(self.follower.placement, ticks)
             self._ticks += len(ticks)
-            return outputs + self.follower.feed(to_si(ticks, self._columns, self._scales))
+            outputs += self.follower.feed(to_si(ticks, self._columns, self._scales))
+            return outputs if self.follower.inertial.t < self._next_review else outputs + self._review(self.follower)
         live = self._intake.timeline.live
         said = self._watch.add(ticks, _HOLD_LIVE_S if live else _HOLD_STORED_S, forget=live)
         self._warnings += [notice.text for notice in said]
         outputs += said
         if self._watch.done is not None:
-            return outputs + self._calibrate(self._watch.done)
+            return outputs + self._attempt(self._watch.done)
         if not live and self._watch.full:  # a file loses no samples for want of a better calibration
             return outputs + self._calibrate(self._last_resort())
-        if live and self._watch.blocks and (step := self._waiting_for()) != self._step:
+        if live and self._watch.blocks and not self._problem and (step := self._waiting_for()) != self._step:
             self._step = step
             outputs.append(Notice(float(ticks[-1, 0, TIME]), "info", "imu_waiting", f"Waiting for {step}."))
         return outputs
+
+    def _review(self, follower: Follower) -> list[Output]:
+        """Tell of each sensor that has come loose, once."""
+        t, loose = follower.inertial.t, follower.loose()
+        self._next_review = t + 1.0
+        new = [text for segment, text in loose.items() if segment not in self._loose]
+        self._loose.update(loose)
+        return [Notice(t, "warning", "imu_loose", text) for text in new]
 
     def _nothing_usable(self) -> str:
         return " ".join(self._intake.refused.values()) or (
@@ -146,14 +160,25 @@ class ImuEngine:
 
     def _last_resort(self) -> Attempt:
         attempt, stated = self._watch.best, self._settings.stand
-        if attempt.end - attempt.start < 0.4 or self._intake.timeline.period > 0.2:
-            raise GaitstreamError(self._nothing_usable())
-        if stated and attempt.stand is None:
+        if self._problem:
+            raise GaitstreamError(self._problem)
+        if stated and attempt.stand is None and self._watch.blocks:
             raise GaitstreamError(
                 f"The standing period, {stated[0]:g} to {stated[1]:g} s, is not within the samples, which end at "
                 f"{self._intake.timeline.now:.1f} s. Give it in seconds from the start of the IMU files."
             )
+        if attempt.end - attempt.start < 0.4 or self._intake.timeline.period > 0.2:
+            raise GaitstreamError(self._nothing_usable())
         return attempt
+
+    def _attempt(self, attempt: Attempt) -> list[Output]:
+        """Calibrate, or say why not and start watching again."""
+        try:
+            return self._calibrate(attempt)
+        except GaitstreamError as error:
+            repeated, self._problem = str(error) == self._problem, str(error)
+            self._watch = Watch(self._intake.timeline.segments, None)
+            return [] if repeated else [Notice(attempt.end, "error", "calibration_failed", str(error))]
 
     def _calibrate(self, attempt: Attempt) -> list[Output]:
         raw, heard = self._watch.held(), self._intake.timeline.segments

@@ -96,20 +96,30 @@ class Follower:
                 states.append(State(t, seq, self.layout, values))
         return states
 
+    def loose(self) -> dict[str, str]:
+        """Words for each sensor that spoils every joint that it touches; its neighbours spoil only one each."""
+        links, found = self.inertial.links, {}
+        if len(links) and links[:, r.MISFIT].max() > _LOOSE_M_S**2:
+            for index, segment in enumerate(self.placement.segments):
+                touched = (links[:, : r.LEVERS] == index).any(axis=1) & (links[:, r.MISFIT] > 0)
+                if touched.any() and links[touched, r.MISFIT].min() > _LOOSE_M_S**2:
+                    found[segment] = (
+                        f"The sensor on {segment} does not move with its neighbours, so the angles next to it are "
+                        "wrong. If it has slipped or fallen off, fasten it and calibrate again."
+                    )
+        return found
+
     def health(self) -> dict[str, dict[str, Any]]:
-        """By segment: how well its sensor agrees with its neighbours, its gyroscope's bias, and any problem."""
-        links, report = self.inertial.links, {}
-        for index, (segment, row) in enumerate(zip(self.placement.segments, self.inertial.sensors, strict=True)):
-            joined = ((links[:, r.PARENT] == index) | (links[:, r.CHILD] == index)) & (links[:, r.MISFIT] > 0)
-            # A sensor at fault spoils every joint that it touches, and its neighbours only one each.
-            misfit = math.sqrt(links[joined, r.MISFIT].min()) if joined.any() else None
-            loose = f"The sensor on {segment} does not move with its neighbours. If it has slipped, calibrate again."
-            report[segment] = {
+        """By segment: by how much its sensor is corrected each second, its gyroscope's bias, and any problem."""
+        loose = self.loose()
+        report: dict[str, dict[str, Any]] = {
+            segment: {
                 "residual_deg": round(math.degrees(math.sqrt(row[r.CORRECTED])), 2),
-                "joint_misfit_m_s": misfit and round(misfit, 3),
                 "gyr_bias_deg_s": round(math.degrees(math.hypot(*row[r.GYR_BIAS : r.GYR_BIAS + 3])), 2),
-                "problem": loose if misfit and misfit > _LOOSE_M_S else None,
+                "problem": loose.get(segment),
             }
+            for segment, row in zip(self.placement.segments, self.inertial.sensors, strict=True)
+        }
         report[self.placement.segments[0]]["field_disturbed"] = bool(self.inertial.sensors[0, r.DISTURBED])
         return report
 

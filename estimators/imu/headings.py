@@ -55,4 +55,6 @@ def fit_joint(parent: Array, child: Array) -> JointFit:
     best = int(np.argmin(costs))
     total = own[0][0, 3, 3] + own[1][0, 3, 3] + 1e-6
     clarity = costs[best - len(costs) // 2] / costs[best]
-    return JointFit(float(_TURNS[best]), solutions[best].reshape(2, 3), float(costs[best] / total), float(clarity))
+    before, after = costs[best - 1], costs[(best + 1) % len(costs)]
+    turn = _TURNS[best] + (_TURNS[1] - _TURNS[0]) * (before - after) / (2 * (before + after - 2 * costs[best]) + 1e-12)
+    return JointFit(float(turn), solutions[best].reshape(2, 3), float(costs[best] / total), float(clarity))

@@ -41,9 +41,10 @@ class Inertial:
             row[r.MOUNT : r.MOUNT + 9] = np.ravel(sensor.mount)
             row[r.ORIENTATION : r.ORIENTATION + 9] = np.ravel(sensor.mount, order="F")
             row[r.GYR_BIAS : r.GYR_BIAS + 6] = *sensor.gyr_bias, *sensor.acc_bias
+            row[r.STOOD : r.STOOD + 3] = sensor.stood
             row[r.FEELS_MOTION], row[r.PLACED] = sensor.feels_motion, placed
             acc_sd = math.hypot(0.05, *sensor.acc_bias) if sensor.feels_motion else 0.0
-            sd += [0.02, 0.02, 0.1, *[0.1] * 3, *[sensor.gyr_bias_sd] * 3, *[acc_sd] * 3]
+            sd += [0.02, 0.02, 0.1, *[0.1] * 3, *[sensor.gyr_bias_sd] * 3, *[acc_sd] * 3, 0.005 * sensor.feels_motion]
         for row, link in zip(self.links, links, strict=True):
             row[: r.MISFIT] = link.parent, link.child, *np.ravel(link.levers), link.slip, link.twist_sd
             sd += [0.1] * 6
@@ -72,6 +73,9 @@ def _integrate(sensor: Array, sample: Array, dt: float) -> None:
     last = times(midway, half)
     put_rotation(sensor, r.ORIENTATION, last)
     force = apply(midway if sensor[r.FEELS_MOTION] else last, sub(vec(sample, ACC), vec(sensor, r.ACC_BIAS)))
+    swerve = cross(apply(midway, rate), force)
+    force = add(force, scale(sensor[r.ACC_LEAD], swerve))
+    gain(sensor, r.SWERVE, dt, swerve)
     acceleration = sub(force, scale(GRAVITY, UP))
     gain(sensor, r.TRAVEL, dt, add(vec(sensor, r.VELOCITY), scale(dt / 2, acceleration)))
     gain(sensor, r.VELOCITY, dt, acceleration)

@@ -37,10 +37,10 @@ def part(name: str) -> str:
 class Sensor(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """One calibrated sensor. Vectors are in its own axes, and the columns of `mount` are its segment's axes.
 
-    `levers` lead to the joint above the segment: from the sensor beyond that joint, and from this one. The scales
-    turn what it sends into SI units. One that gives only orientations does not feel motion. `twist` is the usual
-    angle between its flexion axis and its neighbour's. `stacked` is false if the two lay side by side while
-    standing, as no limb's do, so that nothing is assumed about their joint's range.
+    `levers` lead to the joint above the segment: from the sensor beyond that joint, and from this one. `stood` is what
+    its accelerometer read while standing. The scales turn what it sends into SI units. One that gives only
+    orientations does not feel motion. `twist` is the usual angle between its flexion axis and its neighbour's.
+    `stacked` is false if the two lay side by side while still, so that nothing is assumed of their joint's range.
     """
 
     segment: str
@@ -49,6 +49,7 @@ class Sensor(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     gyr_bias: Triple = ORIGIN
     gyr_bias_sd: float = 0.02
     acc_bias: Triple = ORIGIN
+    stood: Triple = ORIGIN
     gyr_scale: float = 1.0
     acc_scale: float = 1.0
     feels_motion: bool = True
@@ -71,7 +72,10 @@ class Placement(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     sensors: tuple[Sensor, ...]
     zero_sd: float = 0.0
-    version: int = 1
+
+    def __post_init__(self) -> None:
+        if not self.sensors or len(set(self.segments) & set(SEGMENTS)) != len(self.sensors):
+            raise ValueError("its sensors are not each on a known segment")
 
     @property
     def segments(self) -> tuple[str, ...]:

@@ -9,24 +9,63 @@ from estimators.lie.small import Mat, Vec, put_vec, times, vec
 GRAVITY = 9.81
 UP: Vec = (0.0, 0.0, 1.0)
 
-# Offsets are NumPy integers because numba compiles a function anew for each plain constant that it is given.
-# A sensor. ORIENTATION takes its axes to the world's, and MOUNT its segment's to its own. FIELD is the undisturbed
-# magnetic field in the world, and LAST the last sample. One that gives only orientations lacks FEELS_MOTION.
-# RESTED, DISTURBED and FROZEN count seconds. CORRECTED is the mean square by which a second's integral is turned.
-ORIENTATION, MOUNT, VELOCITY, GYR_BIAS, ACC_BIAS, FIELD, RATE, LAST = np.array([0, 9, 18, 21, 24, 27, 30, 33])
-PRESENT, FEELS_MOTION, RESTED, DISTURBED, FROZEN, CORRECTED = np.array([39, 40, 41, 42, 43, 44])
-# Beside markers its mount is not PLACED, and they say by how much its heading has TURNED away.
-PLACED, TURNED = np.array([45, 46])
-# Then the orientation at the START of a window, and its integrals of 1, velocity, rate and rate².
-START, SPAN, TRAVEL, TURN, SPIN, GYR_DOUBT, ACC_DOUBT, SENSOR_ROW = np.array([47, 56, 57, 60, 63, 64, 65, 66])
-# A link between two sensors. LEVERS lead from each to the joint's centre, in its own axes; SLIP is how far from
-# rigid that is, and 0 if they share no joint. MISFIT is the recent mean square of the centre's two velocities' gap.
-PARENT, CHILD, LEVERS, SLIP, TWIST_SD, MISFIT, LINK_ROW = np.array([0, 1, 2, 8, 9, 10, 11])
-# The error state: these for each sensor, and then the levers of each link.
-E_ANGLE, E_VELOCITY, E_GYR, E_ACC, ERRORS = np.array([0, 3, 6, 9, 12])
-# What comes out for a segment: its orientation, and in its axes the rate and specific force without their biases.
-# The tilt's variance is infinite while the sensor is missing; that of the twist is against the linked sensor.
-POSE, POSE_RATE, FORCE, TILT_VARIANCE, TWIST_VARIANCE, SEGMENT_ROW = np.array([0, 9, 12, 15, 16, 17])
+
+def offsets(*sizes: int) -> Array:
+    """Where fields of these sizes start, and then their total.
+
+    They are NumPy integers because numba compiles a function anew for each plain constant that it is given.
+    """
+    return np.cumsum([0, *sizes], dtype=np.int64)
+
+
+(  # A sensor
+    ORIENTATION,  # takes its axes to the world's
+    MOUNT,  # takes its segment's axes to its own
+    VELOCITY,
+    GYR_BIAS,
+    ACC_BIAS,
+    ACC_LEAD,  # seconds by which the accelerometer is ahead of the gyroscope
+    STOOD,  # what the accelerometer read while the person stood; zeros if unknown
+    FIELD,  # the undisturbed magnetic field in the world
+    RATE,
+    LAST,  # the last sample of both instruments
+    PRESENT,
+    FEELS_MOTION,  # 0 if it gives only orientations
+    PLACED,  # 0 if its mount is unknown, as beside markers
+    TURNED,  # by how much markers say that its heading is off
+    RESTED,  # seconds at rest
+    DISTURBED,  # seconds until the magnetic field is trusted again
+    FROZEN,  # seconds for which it has repeated one sample
+    CORRECTED,  # the mean square turn by which a second's integral is corrected
+    START,  # the orientation at the start of the window. Then the window's integrals:
+    SPAN,  # of 1
+    TRAVEL,  # of velocity
+    TURN,  # of rate
+    SPIN,  # of rate squared
+    SWERVE,  # of rate × specific force, in the world
+    GYR_DOUBT,  # and of the variance that rough or missing samples add
+    ACC_DOUBT,
+    SENSOR_ROW,
+) = offsets(9, 9, 3, 3, 3, 1, 3, 3, 3, 6, 1, 1, 1, 1, 1, 1, 1, 1, 9, 1, 3, 3, 1, 3, 1, 1)
+(  # A link between two sensors
+    PARENT,
+    CHILD,
+    LEVERS,  # from each to the joint's centre, in its own axes
+    SLIP,  # metres by which those seem to change; 0 if the two share no joint
+    TWIST_SD,  # 0 if the joint has no neutral
+    MISFIT,  # the recent mean square gap between the centre's two velocities
+    LINK_ROW,
+) = offsets(1, 1, 6, 1, 1, 1)
+(  # What comes out for a segment
+    POSE,
+    POSE_RATE,  # in its own axes and without bias, as is
+    FORCE,
+    TILT_VARIANCE,  # infinite while the sensor is missing
+    TWIST_VARIANCE,  # of its heading against the linked sensor's
+    SEGMENT_ROW,
+) = offsets(9, 3, 3, 1, 1)
+# The error state has these for each sensor, and then the levers of each link.
+E_ANGLE, E_VELOCITY, E_GYR, E_ACC, E_LEAD, ERRORS = offsets(3, 3, 3, 3, 1)
 
 
 @lean

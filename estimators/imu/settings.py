@@ -42,5 +42,7 @@ class ImuSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
                 )
             if not abs(angle) <= 120:
                 raise ValueError(f"standing_deg gives {channel} as {angle}; give degrees between -120 and 120")
+        if self.stand is not None and not self.stand[0] < self.stand[1]:
+            raise ValueError(f"stand runs from {self.stand[0]:g} to {self.stand[1]:g}; give its start, then its end")
         if not 0 <= self.wait_s <= 10:
             raise ValueError(f"wait_s is {self.wait_s}; give seconds between 0 and 10")

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from estimators.arrays import Array
 from estimators.compiled import lean
 from estimators.filter import ekf
@@ -12,15 +10,15 @@ from estimators.filter.kinematics import forward
 from estimators.filter.readout import Readout, read
 from estimators.imu import rows as r
 from estimators.imu.measurements import add_accelerometer, add_gyroscope, add_orientation
-from estimators.imu.rows import UP, put_rotation, rotation
+from estimators.imu.rows import UP, offsets, put_rotation, rotation
 from estimators.lie import so3
 from estimators.lie.small import ZERO, Mat, cross, dot, mat, put_mat, scale, times, transpose, vec
 
 # A row for each joint: its segment's sensor (-1 for none), whether it is kept within a knee's range, the
 # sensor's place on the segment, and the pose that the segment is to follow.
-SENSOR, IS_KNEE, PLACE, MEASURED, JOINT_ROW = np.array([0, 1, 2, 5, 14])
+SENSOR, IS_KNEE, PLACE, MEASURED, JOINT_ROW = offsets(1, 1, 3, 9)
 # The memory: the last tick, the direction of travel, whether accelerometers are used raw, and the zero's SD.
-LAST, HEADING, RIGID, ZERO_SD, MEMORY = np.arange(5)
+LAST, HEADING, RIGID, ZERO_SD, MEMORY = offsets(1, 1, 1, 1)
 
 RESTART_S = 0.26
 _POSE_SD, _RATE_SD = 0.001, 0.1  # the front end's pose is followed closely; its own doubt is added to the SDs
@@ -32,15 +30,24 @@ _HEADING_MEMORY_S, _PELVIS_SWING = 2.0, math.radians(20)
 
 
 @lean
-def _within_range(thigh: Mat, shank: Mat) -> Mat:
-    """The shank without the twist that a knee cannot have, which is a sensor rolling with the muscle under it.
+def _softly_within(angle: float, limit: float) -> float:
+    """Never beyond the limit, and almost unchanged up to half of it."""
+    return angle / math.sqrt(math.sqrt(1 + (angle / limit) ** 4))
 
-    A straight knee turns about 10° either way, and a bent one about 20°. Half of that passes almost unchanged.
+
+@lean
+def _within_range(thigh: Mat, shank: Mat) -> Mat:
+    """The shank without the turns that a knee cannot make, which are a sensor rolling with the muscle under it.
+
+    A straight knee twists about 10° either way and a bent one about 20°; neither gives more than 12° sideways.
     """
     knee = times(transpose(thigh), shank)
-    twist = math.atan2(knee[1][0], knee[1][1])
-    limit = math.radians(10) * (1 + math.sqrt(max(1 - max(knee[2][2], 0.0) ** 2, 0.0)))
-    return times(shank, so3.exp(scale(twist / (1 + (twist / limit) ** 4) ** 0.25 - twist, UP)))
+    flexion = math.atan2(knee[0][2], knee[2][2])
+    sideways = _softly_within(math.atan2(-knee[1][2], math.hypot(knee[0][2], knee[2][2])), math.radians(12))
+    play = math.radians(10) * (1 + math.sin(min(abs(flexion), math.pi / 2)))
+    twist = _softly_within(math.atan2(knee[1][0], knee[1][1]), play)
+    bent = times(thigh, so3.exp((0.0, flexion, 0.0)))
+    return times(bent, times(so3.exp((sideways, 0.0, 0.0)), so3.exp(scale(twist, UP))))
 
 
 @lean
