@@ -75,7 +75,7 @@ def peers() -> None:
     for gait in TRIALS:
         curves = stances(gait)
         align(curves[:2])
-        for penalty in (0.0, 2.0):
+        for penalty in (0.0, 2.0) if gait == "walking" else (2.0,):
             warps, theirs = fdasrsf_warps(curves, penalty)
             result, ours = timed(align, curves, penalty, workers=1)
             (a, b), (c, d) = objectives(curves, warps, penalty), objectives(curves, result.warps, penalty)

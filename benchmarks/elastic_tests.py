@@ -33,7 +33,7 @@ def people(real: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     return calculus.warp_curves(curves, T + 0.025 * draws[:, :3] @ waves[:3]), shift
 
 
-def nested(real: Array, studies: int = 25, traits: int = 40) -> None:
+def nested(real: Array, studies: int = 20, traits: int = 50) -> None:
     """Each study is aligned and scored as `predict` does it, then given many traits of each kind."""
     rng = np.random.default_rng(0)
     subject = np.repeat(np.arange(SUBJECTS), CURVES)

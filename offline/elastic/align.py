@@ -16,12 +16,12 @@ from offline.elastic.paths import BLOCK, best_warps
 MOST_PASSES = 30
 _TOLERANCE = 1e-3  # the mean has settled when a pass gains less than this share of the objective
 _CORES: int = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-_SEARCH_POINTS = range(81, 202)  # curves with other numbers of points are searched at 101
+_SEARCH_POINTS = range(81, 130)  # curves with other numbers of points are searched at 101
 
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """What curves are aligned to: the mean square-root velocity, and the warp that centres the sample's warps."""
+    """What curves are aligned to: the mean square-root velocity in half steps, and the warp that centres."""
 
     velocity: Array
     centring: Array
@@ -31,9 +31,9 @@ class Template:
         """The warps of new curves. Those of the sample itself come out as they did in `align`."""
         curves = _checked(curves, self.penalty)
         velocity = calculus.velocities(_for_search(curves, grid))
-        if velocity.shape[1:] != self.velocity.shape:
+        if (velocity.shape[1], 2 * velocity.shape[2]) != self.velocity.shape:
             raise GaitstreamError("These curves have other channels or points than those the template was made from.")
-        found = _search(self.velocity, velocity, self.penalty)
+        found = _search_finely(self.velocity, velocity, self.penalty)
         return _on_grid(calculus.compose(found, self.centring), curves.shape[-1], grid)
 
 
@@ -42,7 +42,7 @@ class Alignment:
     """A sample split into amplitude (`aligned`, shaped as the input) and phase (`warps`, one row a curve).
 
     `distances` are the curves' elastic distances from the mean, and `objective` is what was minimised: the mean of
-    their squares plus the penalty, before the warps were centred.
+    their squares plus the penalty.
     """
 
     aligned: Array
@@ -68,26 +68,29 @@ def align(
     """
     curves = _checked(curves, penalty)
     velocity = calculus.velocities(_for_search(curves, grid))
-    weight = penalty * curves.shape[1]
     template = velocity.mean(axis=0)
     found, previous, whole_grid = np.empty(0), np.inf, True
     for passes in range(1, MOST_PASSES + 1):
         # Between a first and a last pass over the whole grid, paths are sought only near the previous ones.
         found = _search(template, velocity, penalty, None if whole_grid else found, workers)
-        warped = calculus.warp_velocities(velocity, found)
-        mean = warped.mean(axis=0)
-        squares = _squared_distances(mean, velocity, warped)
-        objective = float(np.mean(squares + weight * calculus.roughness(found)))
+        template, _, objective = _mean(velocity, found, penalty)
         settled = previous - objective <= _TOLERANCE * objective
         if progress:
-            progress(passes, passes if settled and whole_grid else max(passes + 2, 8))
-        if (settled and whole_grid) or passes == MOST_PASSES:
+            progress(passes, max(passes + 4, 10))
+        if settled and whole_grid:
             break
-        template, previous, whole_grid = mean, objective, settled or passes == MOST_PASSES - 1
-    centring = calculus.invert(calculus.mean_warp(found))
-    warps = _on_grid(calculus.compose(found, centring), curves.shape[-1], grid)
+        previous, whole_grid = objective, settled
+
+    # Centring takes the warps off the grid. A search in half steps for the centred mean wins back what that loses.
+    centred = calculus.compose(calculus.compose(found, _centring(found)), calculus.identity(2 * found.shape[1] - 1))
+    template = calculus.warp_velocities(np.repeat(velocity, 2, axis=-1), centred).mean(axis=0)
+    found = _search_finely(template, velocity, penalty, workers)
+    centring = _centring(found)
+    found = calculus.compose(found, centring)
+    _, squares, objective = _mean(velocity, found, penalty)
+    warps = _on_grid(found, curves.shape[-1], grid)
     aligned = apply_warps(curves, warps, grid)
-    return Alignment(aligned, warps, Template(template, centring, penalty), np.sqrt(squares), objective, passes)
+    return Alignment(aligned, warps, Template(template, centring, penalty), np.sqrt(squares), objective, passes + 1)
 
 
 def align_pair(reference: Array, curve: Array, penalty: float = 0.0) -> tuple[Array, float]:
@@ -147,6 +150,23 @@ def _search(
 
     with ThreadPoolExecutor(workers or _CORES) as pool:
         return np.concatenate(list(pool.map(solve, range(0, len(velocity), BLOCK))))
+
+
+def _search_finely(template: Array, velocity: Array, penalty: float, workers: int | None = None) -> Array:
+    """Search a grid of half steps, on which `template` is given, and keep the warps at the whole ones."""
+    return _search(template, np.repeat(velocity, 2, axis=-1), penalty, workers=workers)[:, ::2]
+
+
+def _centring(warps: Array) -> Array:
+    return calculus.invert(calculus.mean_warp(warps))
+
+
+def _mean(velocity: Array, warps: Array, penalty: float) -> tuple[Array, Array, float]:
+    """The mean of the warped velocities, their squared distances from it, and the objective."""
+    warped = calculus.warp_velocities(velocity, warps)
+    mean = warped.mean(axis=0)
+    squares = _squared_distances(mean, velocity, warped)
+    return mean, squares, float(np.mean(squares + penalty * len(mean) * calculus.roughness(warps)))
 
 
 def _squared_distances(template: Array, velocity: Array, warped: Array) -> Array:

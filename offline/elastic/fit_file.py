@@ -92,7 +92,7 @@ def _fit(stored: _Stored) -> ElasticFit:
     stages = len(stored.sphere_radii)
     if points < 4 or not 1 <= modes <= stages + 1 or (np.diff(stored.centring) <= 0).any():
         raise ValueError("its parts do not fit together")
-    velocity = np.reshape(stored.template, (channels, len(stored.centring) - 1))
+    velocity = np.reshape(stored.template, (channels, 2 * (len(stored.centring) - 1)))
     amplitude = AmplitudeModes(
         np.reshape(stored.mean, (channels, points)),
         np.reshape(stored.amplitude_shapes, (channels, modes, points)),

@@ -128,6 +128,7 @@ def _cross_validated(design: Array, trait: Array, splits: list[Array]) -> float:
     for folds in splits:
         for fold in np.unique(folds):
             out = folds == fold
-            weights = np.linalg.lstsq(design[~out], trait[~out], rcond=1e-7)[0]
+            rows = design[~out]
+            weights = np.linalg.solve(rows.T @ rows + 1e-10 * np.eye(rows.shape[1]), rows.T @ trait[~out])
             errors += np.sum((trait[out] - design[out] @ weights) ** 2)
     return float(1 - errors / (len(splits) * len(trait)))
