@@ -7,9 +7,9 @@ import sys
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
+import pytest
 
-from benchmarks.mqtt_walk import differences_deg, from_files, impaired, overground_walk
+from benchmarks.mqtt_walk import JITTER_S, differences_deg, from_files, impaired, overground_walk
 from devices.files.imu import write_imu
 from devices.mapping import Mapping
 from devices.mqtt import MqttLink
@@ -20,12 +20,11 @@ from devices.walker.sensors import Imus
 from devices.walker.walk import Walk
 from devices.wire.inputs import encode
 from devices.wire.outputs import unpack
-from estimators.imu.settings import ImuSettings
 from streamer.replay import Target, stream
 from streamer.service.share import Share, worker_of
 from tests.devices.mosquitto import mosquitto, secure_mosquitto  # noqa: F401
 from tests.devices.waiting import until
-from tests.streamer.service.live import PATIENCE_S, QUIET, UNHURRIED, serving, walk
+from tests.streamer.service.live import PATIENCE_S, QUIET, serving, walk
 from tests.streamer.service.test_walk import assert_tracks_as_live
 
 
@@ -101,28 +100,29 @@ def test_a_real_walk_survives_a_bad_network(mosquitto, data, tmp_path):  # noqa:
     source = overground_walk(data)
     states = from_files(source)
     messages = [message for message in impaired(source, seed=0) if message[0] > 6]  # Five seconds of standing are left.
-    patient = replace(UNHURRIED, imu=ImuSettings(wait_s=2))  # A busy test machine adds jitter of its own.
-    with serving(mqtt=mosquitto.url, record=tmp_path, setup=patient) as client:
+    with serving(mqtt=mosquitto.url, record=tmp_path) as client:
         run(stream(messages, "ann", Target(mosquitto.url)))
         path = client.status("ann", lambda status: status["ended"])["recording"]
-    found = differences_deg(Recording(path), states, since_s=11.2)
-    assert np.mean([error for channel, error in found.items() if channel.endswith("flexion")]) < 1
+    recording = Recording(path)
+    assert recording.counts["imu"] == len(messages) - 1
+    transit = [frame.arrival - frame.t[0] for frame in recording.frames() if frame.sensor == "pelvis"]
+    if (jitter := np.percentile(transit, 99) - min(transit)) > 3 * JITTER_S:
+        pytest.skip(f"this machine is so busy that the jitter was {jitter:.2f} s")
+    assert np.mean([*differences_deg(recording, states, since_s=11.2).values()]) < 1
 
 
 def test_a_broker_restart_is_survived(mosquitto, tmp_path, cli):  # noqa: F811
-    files = []
+    messages, files = [encode("bob", frame) for frame in walk()], []
     for segment, samples in Imus(Walk(10, stand_s=2)).series().items():
         write_imu(tmp_path / f"{segment}.csv", samples)
         files += ["--imu", f"{segment}={tmp_path / segment}.csv"]
     with serving(mqtt=mosquitto.url, record=tmp_path) as client:
-        exchange(mosquitto.url, [encode("bob", frame) for frame in walk()[:400]], "gait/bob/status", bool)
-        client.reach("bob", 399)
+        exchange(mosquitto.url, messages[:400], "gait/bob/state", lambda states: len(states) == 400)
         mosquitto.stop()
         client.status(None, lambda status: "broker" in str(status["problems"]))
         mosquitto.start()
         client.status(None, lambda status: status["ok"])
-        exchange(mosquitto.url, [encode("bob", frame) for frame in walk()[400:]], "gait/bob/state", bool)
-        client.reach("bob", 599)
+        exchange(mosquitto.url, messages[400:], "gait/bob/state", lambda states: len(states) == 200)
         assert cli("replay", *files, "--to", mosquitto.url, "--speed", 5, "--subject", "ann").status == 0
         status = client.status("ann", lambda status: status["ended"])
     assert client.seqs("bob") == list(range(600))
