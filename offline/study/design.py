@@ -10,17 +10,10 @@ from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from offline.stats.bands import FEWEST_CURVES
 from offline.stats.rotations import joints_of
-from offline.stats.words import count, listing
-from offline.study.labels import (
-    MEASURES,
-    Part,
-    has_sided_channels,
-    in_reading_order,
-    measures,
-    sides,
-    subjects,
-    unit_warnings,
-)
+from offline.stats.words import count
+from offline.study.checks import common_grid, incomplete_curves, people_warnings, shared_channels, unit_warnings
+from offline.study.labels import MEASURES, Part, has_sided_channels, in_reading_order, measures, sides, subjects
+from offline.study.pairing import Keys, pair_keys
 
 _FEW = 10
 
@@ -42,25 +35,26 @@ class Design:
         self.tables = dict(tables)
         self.names = list(tables)
         self.paired = paired
-        self.grid = self._common_grid()
+        self.grid = common_grid(tables)
         self._people = {name: subjects(table) for name, table in tables.items()}
         self._sides = {name: sides(table) for name, table in tables.items()}
         self.by_subject = any(len(set(people)) > 1 for people in self._people.values())
         self.consecutive = not (self.by_subject or independent)
         self.unit = "subject" if self.by_subject else "cycle"
-        self.warnings: list[str] = []
+        self.channels, self.warnings = shared_channels(tables)
+        self.joints = joints_of(part.name for part in in_reading_order([Part(name) for name in self.channels]))
+        named = [set(people.tolist()) - {""} for people in self._people.values()]
+        self.warnings += people_warnings(named, self.by_subject, paired)
+        # A table from `load_cycles` brings the reasons for the strides that the tracker left out.
         self.left_out = {name: Counter(getattr(table, "left_out", ())) for name, table in tables.items()}
         self.left_out |= {name: Counter(reasons) for name, reasons in (left_out or {}).items()}
-        self._check_people()
-        self._count_incomplete()
-        self.warnings += [text for name, table in tables.items() for text in unit_warnings(table, name)]
-        everywhere = [
-            {c for c, has in zip(t.channels, t.present.sum(axis=0), strict=True) if has} for t in tables.values()
-        ]
-        known = dict.fromkeys(channel for table in tables.values() for channel in table.channels)
-        self.channels = [channel for channel in known if all(channel in each for each in everywhere)]
-        self.joints = joints_of(part.name for part in in_reading_order([Part(name) for name in self.channels]))
-        self._check_channels(sorted(set.union(*everywhere) - set(self.channels)))
+        for name, table in tables.items():
+            self.warnings += unit_warnings(table, name)
+            if gaps := incomplete_curves(table):
+                self.left_out[name].update({f"missing values in {channel}": n for channel, n in gaps.items()})
+                self.warn(
+                    f"{name}: left out {count(gaps.total(), 'curve')} with missing values. Fill the gaps to use all."
+                )
 
     def warn(self, text: str) -> None:
         """Note something that the user should know, once."""
@@ -141,32 +135,13 @@ class Design:
             legs.setdefault(self._people[group][row], {}).setdefault(self._sides[group][row], []).append(row)
         return {who: np.mean([values[own].mean(axis=0) for own in each.values()], axis=0) for who, each in legs.items()}
 
-    def _pair_keys(self, columns: Sequence[str], side: str) -> dict[str, dict[int, str]]:
-        """For each group, what pairs each of its strides: a label that tells them apart, or else their order."""
-        rows = {
-            group: np.flatnonzero(
-                (self._present(group, columns) | (columns[0] in MEASURES)) & self._of_side(group, side)
-            ).tolist()
-            for group in self.names
-        }
-        for column in dict.fromkeys(["cycle", *self.tables[self.names[0]].labels]):
-            texts = {group: self.tables[group].label(column) or () for group in self.names}
-            keys = {group: {row: texts[group][row] for row in rows[group] if texts[group]} for group in self.names}
-            sets = [set(each.values()) for each in keys.values()]
-            shared, every = set.intersection(*sets), set.union(*sets)
-            unique = all(len(each) == len(rows[group]) for group, each in zip(self.names, sets, strict=True))
-            if unique and (shared == every or (column == "cycle" and 2 * len(shared) > len(every))):
-                if shared != every:
-                    self.warn(f"Cycles whose {column} label is not in every group have no partner and are left out.")
-                return keys
-        sizes = [len(each) for each in rows.values()]
-        if len(set(sizes)) > 1:
-            raise GaitstreamError(
-                f"The cycles cannot be paired: the groups have {listing([str(size) for size in sizes])}, and no "
-                "`subject` or `cycle` column matches them up. Add one, or leave out --paired."
-            )
-        self.warn("No `subject` or `cycle` column matches the curves up, so they are paired in the order of the rows.")
-        return {group: {row: str(place) for place, row in enumerate(each)} for group, each in rows.items()}
+    def _pair_keys(self, columns: Sequence[str], side: str) -> Keys:
+        """A stride that lacks a measure keeps its place in the order; one that lacks a channel is another limb's."""
+        rows = {}
+        for group in self.names:
+            own = self._present(group, columns) | (columns[0] in MEASURES)
+            rows[group] = np.flatnonzero(own & self._of_side(group, side)).tolist()
+        return pair_keys(self.tables, rows, self.warn)
 
     def _too_few(self, group: str, found: int) -> str:
         what = count(found, f"{'paired ' if self.paired else ''}{self.unit}")
@@ -177,53 +152,3 @@ class Design:
             f"{problem} With several people in a table, people are the observations. Use `gaitstream norms` to set one "
             "person against a group, or --where subject=NAME to study one person's strides."
         )
-
-    def _common_grid(self) -> Array:
-        grids = [table.grid for table in self.tables.values()]
-        if any(grid.shape != grids[0].shape or not np.allclose(grid, grids[0], atol=0.01) for grid in grids):
-            found = [
-                f"{n} has {len(g)} points from {g[0]:g} to {g[-1]:g} %" for n, g in zip(self.names, grids, strict=True)
-            ]
-            raise GaitstreamError(
-                f"The grids differ: {listing(found)}. Add --points {min(map(len, grids))} to resample them to one grid."
-            )
-        return grids[0]
-
-    def _check_people(self) -> None:
-        people = [set(each.tolist()) - {""} for each in self._people.values()]
-        shared, every = set.intersection(*people), set.union(*people)
-        if len(people) == 1:
-            return
-        if not self.by_subject:
-            if len(every) > 1:
-                self.warn(
-                    f"The groups are labelled as different subjects ({listing(sorted(every))}). The result is about "
-                    "these walks, not about people in general."
-                )
-        elif self.paired and not shared:
-            raise GaitstreamError("No subject is in every group. Give each person one name, or leave out --paired.")
-        elif self.paired and shared != every:
-            self.warn(f"Left out, since they are not in every group: {listing(sorted(every - shared))}.")
-        elif shared and not self.paired:
-            self.warn(
-                f"{count(len(shared), 'subject name')} occur{'s' * (len(shared) == 1)} in every group. "
-                "If these are the same people, add --paired."
-            )
-
-    def _count_incomplete(self) -> None:
-        for name, table in self.tables.items():
-            gaps = table.present & ~np.isfinite(table.values).all(axis=1)
-            for channel, found in zip(table.channels, gaps.sum(axis=0).tolist(), strict=True):
-                if found:
-                    self.left_out[name][f"missing values in {channel}"] += found
-            if gaps.any():
-                self.warn(
-                    f"{name}: {count(int(gaps.sum()), 'curve')} with missing values left out. Fill the gaps to use all."
-                )
-
-    def _check_channels(self, unshared: list[str]) -> None:
-        if not self.channels:
-            found = [f"{name} has {', '.join(table.channels) or 'none'}" for name, table in self.tables.items()]
-            raise GaitstreamError(f"No channel is in every group: {'; '.join(found)}. Give them the same names.")
-        if unshared:
-            self.warn(f"Not in every group, so not compared: {listing(unshared)}.")

@@ -88,14 +88,3 @@ def measures(table: CycleTable) -> dict[str, Array]:
 def has_sided_channels(table: CycleTable) -> bool:
     """Whether limbs are named by side. The other channels are then of the midline, and not mirrored."""
     return any(SIDE_IN_NAME.search(channel) for channel in table.channels)
-
-
-def unit_warnings(table: CycleTable, name: str) -> list[str]:
-    """A warning if the table's knee or hip flexion is so small that it must be in radians."""
-    bending = [index for index, channel in enumerate(table.channels) if re.search("(hip|knee).*flexion", channel)]
-    if 0 < np.nanmax(np.abs(table.values[:, :, bending]), initial=0) < np.pi:
-        return [
-            f"{name}: flexion never passes 3°, so the values may be radians. If they are, add a `unit` column that "
-            "says rad."
-        ]
-    return []

@@ -15,7 +15,8 @@ from offline.stats.harmonics import HARMONICS, fit_harmonics, repair, representa
 from offline.stats.norms_file import Norms, band_names
 from offline.stats.regions import FEWEST_UNITS, Region, region_of
 from offline.stats.words import count, is_force, listing
-from offline.study.labels import has_sided_channels, measures, required_label, sides, subjects, unit_warnings
+from offline.study.checks import unit_warnings
+from offline.study.labels import has_sided_channels, measures, required_label, sides, subjects
 
 ALL = "all"
 _DISTANCES = 40_000  # resamples times curves: enough for the 95th percentile to a few thousandths

@@ -14,7 +14,8 @@ from offline.stats.norms_file import Norms
 from offline.stats.ranges import runs
 from offline.stats.regions import Region, Score
 from offline.stats.words import count, listing, number, stretches, unit_of
-from offline.study.labels import Part, sides, subjects, unit_warnings
+from offline.study.checks import unit_warnings
+from offline.study.labels import Part, sides, subjects
 from offline.study.phases import Phases, phases_of
 from offline.study.reference import cleaned, groups_of, representative_rows
 
