@@ -63,14 +63,8 @@ def _check_length(table: Table, stated: float | None, source: str) -> None:
 def _motive(sheet: Sheet, facts: list[str]) -> MarkerFile:
     head = sheet.head(20)
     axes_row = next((row for row, cells in enumerate(head) if cells and key(cells[0]) == "frame"), None)
-    types_row = next(
-        (
-            row
-            for row, cells in enumerate(head)
-            if any("marker" in key(cell) for cell in cells[2:]) and key(cells[0]) != "formatversion"
-        ),
-        None,
-    )
+    kinds_of_column = {"marker", "bonemarker", "rigidbodymarker"}
+    types_row = next((row for row in range(1, len(head)) if kinds_of_column & set(map(key, head[row][2:]))), None)
     if axes_row is None or types_row is None or axes_row < types_row + 3:
         raise sheet.error("this Motive export has no markers. Export it again with Markers and Headers switched on.")
     axes = head[axes_row]
