@@ -51,8 +51,8 @@ def recorded_frames(recording: Recording, trial: Trial | None) -> tuple[list[Mar
             if trial is None or trial.start <= frame.t <= trial.end:
                 markers[frame.names].add(np.array([order, frame.t, received.arrival]), frame.xyz.ravel())
         else:
-            signals = ((getattr(frame, name), width) for name, width in _WIDTHS.items())
-            filled = (np.full((len(frame.t), width), np.nan) if part is None else part for part, width in signals)
+            given = ((getattr(frame, name), width) for name, width in _WIDTHS.items())
+            filled = (np.full((len(frame.t), width), np.nan) if part is None else part for part, width in given)
             facts = np.full((len(frame.t), 2), (started if running else -1, received.arrival))
             imus[frame.sensor].add(facts, frame.t[:, None], *filled)
     marker_parts, delay = _marker_parts(markers)
