@@ -115,18 +115,15 @@ def compare(walk: Walk) -> None:
     for name, result in ours.items():
         step = np.median([whole_step_us(whole, result.tracker.calibration()) for _ in range(5)])
         apart = (result.angles(LEG_FLEXION) - flexion).std(axis=0)
-        print(
-            f"| | {name} | {result.layout.dof} | {len(result.layout.markers)} | {result.marker_error_mm:.1f} "
-            f"| {step:.0f} | {biorbd_us / step:.0f} | {opensim_us / step:.0f} | {apart.mean():.1f} ({apart.max():.1f}) |"
-        )
+        size = f"{result.layout.dof} | {len(result.layout.markers)} | {result.marker_error_mm:.1f}"
+        speed = f"{step:.0f} | {biorbd_us / step:.0f} | {opensim_us / step:.0f}"
+        print(f"| | {name} | {size} | {speed} | {apart.mean():.1f} ({apart.max():.1f}) |")
 
 
 if __name__ == "__main__":
     opensim.Logger.removeFileSink()
     opensim.Logger.setLevelString("error")
-    print(
-        "| Walk | Solver | Degrees of freedom | Markers | Error (mm) | µs a frame | × biorbd | × OpenSim | Flexion (°) |"
-    )
+    print("| Walk | Solver | Freedom | Markers | Error (mm) | µs a frame | × biorbd | × OpenSim | Flexion (°) |")
     print("|---|---|---|---|---|---|---|---|---|")
     with threadpool_limits(1):
         for each in WALKS:

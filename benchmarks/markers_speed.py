@@ -38,14 +38,23 @@ def whole_step_us(series: MarkerSeries, calibration: dict[str, Any] | None, sett
     return median_us(Tracker(settings, calibration=calibration).feed, list(series.frames()))
 
 
-def dense_step_us(skeleton: Skeleton, series: MarkerSeries) -> float:
-    """The textbook filter's prediction and update alone."""
+def dense_step_us(skeleton: Skeleton, series: MarkerSeries) -> tuple[float, float]:
+    """The textbook filter's prediction and update; and their matrix algebra alone, with every Jacobian given."""
     xyz = series.xyz[:200, [series.names.index(marker.name) for marker in skeleton.markers]]
     chain = make_chain(skeleton)
     fit_pose(chain, *marker_arrays(skeleton), xyz[0])
     ekf.reset(chain)
     dense = DenseFilter(skeleton, chain.local, chain.origin[0], covariance(chain), 0.002, terms=5)
-    return median_us(lambda frame: (dense.predict(0.01), dense.update(frame)), xyz)
+    whole = median_us(lambda frame: (dense.predict(0.01), dense.update(frame)), xyz)
+    f, h, unit = dense.predict(0.01), np.vstack(dense.measure()[1]), np.eye(len(dense.cov))
+    noise = 1e-5 * np.eye(len(h))
+
+    def algebra(cov: np.ndarray) -> np.ndarray:
+        cov = f @ cov @ f.T + unit @ unit @ unit.T
+        gain = np.linalg.solve(h @ cov @ h.T + noise, h @ cov).T
+        return unit @ (unit - gain @ h) @ cov @ unit.T
+
+    return whole, median_us(algebra, [dense.cov] * 200)
 
 
 def swaying(skeleton: Skeleton) -> MarkerSeries:
@@ -65,8 +74,8 @@ def main() -> None:
 
     def row(title: str, skeleton: Skeleton, series: MarkerSeries, calibration: dict[str, Any] | None) -> None:
         ours = whole_step_us(series, calibration, None if calibration else Settings(skeleton=skeleton))
-        dense = dense_step_us(skeleton, series)
-        print(f"| {title} | {skeleton.dof} | {len(skeleton.markers)} | {ours:.0f} | {dense:.0f} | {dense / ours:.0f} |")
+        dense = " | ".join(f"{us:.0f} | {us / ours:.0f}" for us in dense_step_us(skeleton, series))
+        print(f"| {title} | {skeleton.dof} | {len(skeleton.markers)} | {ours:.0f} | {dense} |")
 
     _, series, static = walker(seconds=20)
     calibration = run(series, static).tracker.calibration()

@@ -22,6 +22,7 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Everything but the assumption that there is no NaN or infinity: NaN marks a hidden marker.
+# Test a sum with `abs(x) < math.inf`: under `reassoc`, LLVM folds `math.isfinite` of a sum to True.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _DEFAULTS = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _fingerprints: dict[str, str] = {}

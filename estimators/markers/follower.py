@@ -53,7 +53,7 @@ class Follower:
         self._names: tuple[str, ...] | None = None
         self._xyz = np.zeros((0, 3))
         self._started = False
-        self._trouble_since: float | None = None
+        self._trouble, self._trouble_since = step.FINE, 0.0
         self._next_fit = self._next_notice = -math.inf
 
     def feed(self, frame: MarkerFrame) -> list[Output]:
@@ -84,7 +84,7 @@ class Follower:
             self.aid.correct(self.chain, frame.t)
             step.report(self.chain, self.markers, self.readout, values)
         if outcome == step.FINE:
-            self._trouble_since = None
+            self._trouble = outcome
         else:
             outputs += self._handle(outcome, frame.t)
             if not self.following:
@@ -143,7 +143,7 @@ class Follower:
         skew = math.remainder(facing, math.pi / 2)
         line = facing - skew if abs(skew) < math.radians(12) else facing
         m.memory[step.SWING : step.SWING + 2] = 0.5 * math.cos(2 * line), 0.5 * math.sin(2 * line)
-        self.following, self.misfits, self._trouble_since = True, 0, None
+        self.following, self.misfits, self._trouble = True, 0, step.FINE
         return True
 
     def _lose(self, why: str, code: str) -> list[Output]:
@@ -152,14 +152,14 @@ class Follower:
 
     def _handle(self, outcome: int, t: float) -> list[Output]:
         """Decide whether a frame's trouble lies with some markers, or with the pose."""
-        if self._trouble_since is None:
-            self._trouble_since = t
+        if outcome != self._trouble:
+            self._trouble, self._trouble_since = outcome, t
         lasted = t - self._trouble_since
         if outcome == step.BROKEN:
             return self._lose("The filter broke down, and starts afresh from the markers.", "diverged")
         if outcome == step.UNSEEN:
             gone = lasted > LONGEST_STEP_S and self.aid is None
-            return self._lose("No marker is in view. Tracking waits for the person.", "lost") if gone else []
+            return self._lose("Hardly a marker is in view. Tracking waits for the person.", "lost") if gone else []
         m, notices = self.markers, list[Output]()
         rejected = m.use == REJECTED
         if rejected.any() and (outcome == step.DOUBTFUL or lasted >= _REVIEW_S) and t >= self._next_fit:

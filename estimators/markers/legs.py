@@ -268,12 +268,13 @@ def _find_foot(a: Anatomy, side: str, toe: Array, heel: Array | None) -> None:
 
 
 def _flattest(heel: Array, toe: Array, seen: Array) -> tuple[Array, bool]:
-    """From the heights of heel and toe, the frames in which a moving foot is lowest, and whether it is on its sole then.
+    """From the heights of heel and toe: the frames in which a moving foot is lowest, and whether it is flat then.
 
     A foot that lands on its heel comes down flat. One that does not may be a toe-walker's.
     """
     height = np.where(seen, heel + toe, np.inf)
     flat = height <= np.sort(height)[seen.sum() // 10] + 0.003
     on_heel = (heel < median(heel[flat]) + 0.005) & (toe > median(toe[flat]) + 0.025)
-    steady = flat.sum() >= 3 and np.ptp((toe - heel)[flat]) < 0.01
+    slope = (toe - heel)[flat]
+    steady = flat.sum() >= 3 and median(np.abs(slope - median(slope))) < 0.004
     return flat, bool(steady and (on_heel & seen).any())

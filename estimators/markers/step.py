@@ -76,7 +76,7 @@ def step(c: Chain, m: Markers, r: Readout, xyz: Array, dt: float, out: Array) ->
     _learn_noise(c, m, dt)
     _follow_heading(c, m.memory, dt)
     report(c, m, r, out)
-    if visible == 0:
+    if 5 * visible < len(m.joint):
         return UNSEEN
     return DOUBTFUL if 3 * rejected > visible else UNUSUAL if rejected + relabelled else FINE
 
@@ -117,7 +117,7 @@ def _correct(c: Chain, m: Markers) -> bool:
         for k in range(n):
             change = max(change, 3 * abs(c.step[k] + back[k]))
     ekf.accept(c, 1)
-    return math.isfinite(dot(row(c.origin, -1), row(c.origin, -1)))
+    return dot(row(c.origin, -1), row(c.origin, -1)) < math.inf
 
 
 @lean

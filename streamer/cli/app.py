@@ -1,9 +1,9 @@
 """The command's entry point. Command modules import their heavy work only when they run."""
 
+import io
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -29,8 +29,6 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
         """
 
     for name in names:
-        if find_spec(f"streamer.cli.{name}") is None:
-            continue
         command = import_module(f"streamer.cli.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
@@ -42,6 +40,8 @@ def build(names: tuple[str, ...] = COMMANDS) -> typer.Typer:
 def main(args: list[str] | None = None) -> None:
     """Run a command. A user's mistake ends in a message and exit status 2."""
     args = sys.argv[1:] if args is None else args
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows has a code page that lacks most names
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     logging.getLogger("gaitstream").setLevel(logging.INFO)
     try:

@@ -48,7 +48,7 @@ def test_sds_grow_where_knowledge_is_lost_and_only_there():
 
 def test_spikes_are_rejected_and_still_count_as_marker_error():
     walk, series, static = walker()
-    result = run(edited(series, slice(50, None, 37), ["RLM"], lambda xyz: xyz + [0.1, -0.05, 0.08]), static)
+    result = run(edited(series, slice(50, None, 37), ["RLM"], lambda xyz: np.add(xyz, [0.1, -0.05, 0.08])), static)
     assert result.counts["rejected"] == len(series.t[50::37]) and flexion_error(result, walk) < 2
     at = result.layout.markers.index("RLM")
     assert result.states[50].marker_use[at] == MarkerUse.REJECTED and result.states[50].marker_error[at] > 0.1
