@@ -102,9 +102,11 @@ class C3d:
 
     def points(self) -> Array:
         """(frames, points, 3) in the file's own units, NaN where flagged as hidden."""
-        words = self._decode(0, 4 * len(self.labels), "i2").reshape(self.frames, len(self.labels), 4)
-        xyz = words[..., :3] * (1.0 if self._scale < 0 else self._scale)
-        xyz[(words[..., 3] < 0) | ~np.isfinite(xyz).all(axis=2)] = np.nan
+        xyz = np.empty((self.frames, len(self.labels), 3))
+        for axis in range(3):  # One at a time, or a long trial would take twice its size in memory.
+            xyz[..., axis] = self._decode(axis, 4 * len(self.labels), "i2", step=4)
+        xyz *= 1.0 if self._scale < 0 else self._scale
+        xyz[(self.residuals() < 0) | ~np.isfinite(xyz).all(axis=2)] = np.nan
         return xyz
 
     def residuals(self) -> Array:
