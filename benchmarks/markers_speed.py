@@ -68,9 +68,8 @@ def swaying(skeleton: Skeleton) -> MarkerSeries:
 
 
 def main() -> None:
-    print(
-        "| Body | Degrees of freedom | Markers | Whole step (µs) | Textbook (µs) | Ratio |\n|---|---|---|---|---|---|"
-    )
+    print("| Body | Freedom | Markers | Whole step (µs) | Textbook (µs) | Ratio | Its matrix algebra (µs) | Ratio |")
+    print("|---|---|---|---|---|---|---|---|")
 
     def row(title: str, skeleton: Skeleton, series: MarkerSeries, calibration: dict[str, Any] | None) -> None:
         ours = whole_step_us(series, calibration, None if calibration else Settings(skeleton=skeleton))

@@ -87,7 +87,8 @@ def rank_test(skeleton: Skeleton, chain: Chain, rows: Array, cure: str) -> Obser
     values, vectors = np.linalg.eigh(rows.T @ rows)
     unseen = vectors[:, values < 1]
     turning = chain.spin[:, :, None] * unseen[:, None]
-    free, turned = [], []
+    free: list[FreeMotion] = []
+    turned: list[Array] = []
     for j, joint in enumerate(skeleton.joints):
         own = turning[chain.first[j] : chain.first[j + 1]].sum(axis=0)
         turned.append(own + (turned[chain.parent[j]] if j else 0))

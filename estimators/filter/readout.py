@@ -53,7 +53,8 @@ def make_readout(skeleton: Skeleton, has_position: bool = True) -> tuple[Readout
 
 def _channels(skeleton: Skeleton) -> dict[str, tuple[int, int, int, int]]:
     """Three channels for a ball joint and one for a hinge. A hinge `x_twist` on a hinge `x` is x's second angle."""
-    channels, names = {}, [joint.name for joint in skeleton.joints]
+    channels: dict[str, tuple[int, int, int, int]] = {}
+    names = [joint.name for joint in skeleton.joints]
     for index, (joint, parent) in enumerate(zip(skeleton.joints, skeleton.parents, strict=True)):
         if joint.name in UNREPORTED or (parent < 0 and joint.kind != "hinge" and joint.segment.endswith(("_l", "_r"))):
             continue
@@ -78,7 +79,8 @@ def _channels(skeleton: Skeleton) -> dict[str, tuple[int, int, int, int]]:
 def _points(skeleton: Skeleton) -> tuple[list[Point], tuple[tuple[int, int], ...]]:
     """Joint centres and landmarks, with a bone from each segment's origin to each of them that it carries."""
     points: list[Point] = []
-    bones, origin = [], {}
+    bones: list[tuple[int, int]] = []
+    origin: dict[str, int] = {}
     for joint in skeleton.joints:
         if joint.parent is not None and not any(joint.offset):
             origin[joint.segment] = origin[joint.parent]

@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.lie.groups import SO3
+from estimators.markers.anatomy import Anatomy, require_seen
 from estimators.markers.geometry import Pose, median
-from estimators.markers.legs import Anatomy, require_seen
 from estimators.models import LOWER_BODY, UPPER_BODY, body
 from estimators.settings import ModelSettings
 from estimators.skeleton import Joint, Point, Skeleton, triple

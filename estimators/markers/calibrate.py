@@ -11,9 +11,10 @@ from estimators.errors import GaitstreamError
 from estimators.filter.chain import make_chain
 from estimators.frames import MarkerSeries
 from estimators.markers import build, window
+from estimators.markers.anatomy import SIDE_NAMES, Anatomy
 from estimators.markers.attach import attach, fits, fitted_poses
 from estimators.markers.geometry import median
-from estimators.markers.legs import SIDE_NAMES, Anatomy, find_lower_body
+from estimators.markers.legs import find_lower_body
 from estimators.markers.pose import fit_pose, marker_arrays
 from estimators.markers.recognise import MarkerSet, mapping_advice, missing_on_leg
 from estimators.markers.refine import refine

@@ -3,8 +3,8 @@
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.markers.anatomy import Anatomy
 from estimators.markers.geometry import Pose, along_z, bend_axis, centre_from_side, distance, inner, median, unit
-from estimators.markers.legs import Anatomy
 
 
 def find_upper_body(a: Anatomy) -> None:
