@@ -15,7 +15,7 @@ def command(
     cycles: Annotated[
         list[Path],
         typer.Argument(
-            metavar="CYCLES...", help="Recording, `track` folder or cycle table. Several are joined end to end."
+            metavar="CYCLES", help="Recording, `track` folder or cycle table. Several are joined end to end."
         ),
     ],
     baseline: Annotated[

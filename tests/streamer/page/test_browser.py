@@ -1,10 +1,13 @@
 """The page in a real browser."""
 
+import math
 import re
 from urllib.parse import urlsplit
 
 import pytest
 
+from devices.service_settings import ServiceSettings
+from devices.setup import Setup
 from devices.walker.sensors import Cameras
 from devices.walker.walk import GaitChange, Walk
 from devices.wire.inputs import Control
@@ -56,8 +59,9 @@ def painted(page, canvas, colour, unlike=None):
 
 
 def test_a_visit_from_the_first_frame_to_the_report(page, tmp_path):
-    frames = list(Cameras(Walk(38, change=GaitChange(at=20))).frames())
-    with serving(http="127.0.0.1:0", record=tmp_path) as client:
+    frames = list(Cameras(Walk(34, change=GaitChange(at=20, amount=math.radians(-15)))).frames())
+    patient = Setup(service=ServiceSettings(max_wait_s=1000, idle_s=1000))
+    with serving(http="127.0.0.1:0", record=tmp_path, setup=patient) as client:
 
         def walk(start_s, end_s):
             client.send("Ann", *frames[100 * start_s : 100 * end_s])
@@ -90,7 +94,7 @@ def test_a_visit_from_the_first_frame_to_the_report(page, tmp_path):
         press("Set baseline", lambda status: status["monitor"]["legs"]["l"]["baseline"] == 12)
         expect(page.locator("#monitor")).to_contain_text("baseline of 12 strides")
         press("Start trial", lambda status: status["trial"] == "Trial 2")
-        walk(20, 38)
+        walk(20, 34)
         expect(page.locator("#monitor")).to_contain_text(re.compile(r"has changed.*right knee flexion", re.I | re.S))
         painted(page, "strides", OUTSIDE)
         expect(page.locator("#link")).to_contain_text("No data for")
