@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, Self
 
-import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
 from devices.mqtt_access import CA, PASSWORD, USER, parse_url, require_protection, tls_context
+from devices.mqtt_stream import StreamClient
 from devices.network import BackOff
 from estimators.errors import GaitstreamError
 
@@ -26,7 +26,7 @@ _library_log.setLevel(logging.CRITICAL)  # It repeats, in its own terms, what th
 
 TIMEOUT_S = 5.0
 KEEPALIVE_S = 10
-BATCH = 64
+BATCH = 256
 SOCKET_OPTIONS = (
     (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1),
     (socket.SOL_SOCKET, socket.SO_SNDBUF, 2**17),  # Or the system would queue megabytes for a stalled broker.
@@ -146,43 +146,31 @@ class MqttLink:
                 log.warning("%s Trying again.", said := problem)
             await back_off.wait()
 
-    def _client(self) -> aiomqtt.Client:
-        deliver = self._deliver
-
-        class HandOver(asyncio.Queue):
-            """Stands in for aiomqtt's inbox, which costs a task for each message and hides what it drops."""
-
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                deliver(item)
-
-        client = aiomqtt.Client(
+    def _client(self) -> StreamClient:
+        return StreamClient(
             self.access.host,
             self.access.port,
+            self._deliver,
             username=self.access.user,
             password=self.access.password,
             identifier=f"gaitstream{random.getrandbits(48):012x}",
             tls_context=self._tls,
-            queue_type=HandOver,
             timeout=TIMEOUT_S,
             keepalive=KEEPALIVE_S,
             socket_options=SOCKET_OPTIONS,
             logger=_library_log,
         )
-        client.pending_calls_threshold = BATCH
-        return client
 
-    def _deliver(self, message: aiomqtt.Message) -> None:
-        if message.retain:  # The broker's stored copy of an old sample or command.
-            return
+    def _deliver(self, topic: str, payload: bytes) -> None:
         try:
-            self._on_message(message.topic.value, bytes(message.payload))
+            self._on_message(topic, payload)
         except Exception:
             # Letting it through would end the connection for every sender.
             if not self._handler_failed:
-                log.exception("A message on %r could not be handled.", message.topic.value)
+                log.exception("A message on %r could not be handled.", topic)
             self._handler_failed = True
 
-    async def _subscribe(self, client: aiomqtt.Client) -> None:
+    async def _subscribe(self, client: StreamClient) -> None:
         if not self._filters:
             return
         answers = await client.subscribe([(topic, 0) for topic in self._filters])
@@ -190,7 +178,7 @@ class MqttLink:
             if answer.is_failure:  # type: ignore[attr-defined]
                 raise GaitstreamError(f"The broker at {self.access} does not let this user read {topic}.")
 
-    async def _exchange(self, client: aiomqtt.Client) -> None:
+    async def _exchange(self, client: StreamClient) -> None:
         """Send what is queued, until the connection breaks."""
         # The inbox stays empty, so waiting for a message is waiting for the connection to end.
         tasks = [asyncio.ensure_future(anext(client.messages)), asyncio.ensure_future(self._drain(client))]
@@ -202,19 +190,19 @@ class MqttLink:
             self.dropped += self._in_flight
             self._in_flight = 0
 
-    async def _drain(self, client: aiomqtt.Client) -> None:
+    async def _drain(self, client: StreamClient) -> None:
         while True:
             await self._queued.wait()
             batch = [self._outbox.popleft() for _ in range(min(BATCH, len(self._outbox)))]
             if not self._outbox:
                 self._queued.clear()
             oldest = time.monotonic() - self._max_age_s
-            calls = [client.publish(topic, payload, timeout=math.inf) for at, topic, payload in batch if at >= oldest]
-            self.dropped += len(batch) - len(calls)
-            self._in_flight = len(calls)
+            fresh = [(topic, payload) for at, topic, payload in batch if at >= oldest]
+            self.dropped += len(batch) - len(fresh)
+            self._in_flight = len(fresh)
             # A stalled broker is found by the keep-alive, and a broken connection by `_exchange`.
-            failures = await asyncio.gather(*calls, return_exceptions=True)
-            self.dropped += sum(failure is not None for failure in failures)
+            refused = await client.send_all(fresh)
+            self.dropped += refused
             self._in_flight = 0
             self._progress.set()
 

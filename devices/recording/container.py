@@ -1,8 +1,8 @@
 """MCAP bytes, a chunk at a time.
 
 The mcap library's writer keeps an object for each chunk until it closes, which at ten chunks a second is no flat
-memory, and it packs messages too slowly to share a process with the filter. So its record classes are put together
-here. Its reader, which the tests use, is the check.
+memory, and it packs messages too slowly to share a process with the filter. So chunks are packed here, and its
+classes write the rare records. Its reader, which the tests use, is the check.
 """
 
 import os
@@ -23,6 +23,7 @@ from mcap.writer import MCAP0_MAGIC
 MAX_CHUNK_BYTES = 64 * 2**20
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<BQHIQQ")  # the same, then channel, sequence, log time and publish time
+_CHUNK = struct.Struct("<QQQII4sQ")  # first and last time, size, checksum, compression's name, compressed size
 _INDEX_ENTRY = struct.Struct("<QQ")  # log time, offset
 
 Message = tuple[int, int, int, bytes]
@@ -34,6 +35,10 @@ def _serialise(*items: records.McapRecord) -> bytes:
     for item in items:
         item.write(builder)
     return builder.end()
+
+
+def _record(opcode: Opcode, head: bytes, rest: bytes) -> bytes:
+    return b"".join((_RECORD.pack(opcode, len(head) + len(rest)), head, rest))
 
 
 class Builder:
@@ -82,16 +87,17 @@ class Builder:
         times = [message[2] for message in messages]
         first, last = min(times), max(times)
         packed = self._compress(data)
-        chunk = _serialise(records.Chunk("zstd", packed, last, first, zlib.crc32(data), size))
+        chunk = _record(Opcode.CHUNK, _CHUNK.pack(first, last, size, zlib.crc32(data), 4, b"zstd", len(packed)), packed)
 
-        indexes, offsets = b"", {}
+        indexes, offsets = b"", b""
         for channel, rows in entries.items():
-            offsets[channel] = self._offset + len(chunk) + len(indexes)
-            body = struct.pack("<HI", channel, _INDEX_ENTRY.size * len(rows)) + b"".join(rows)
-            indexes += _RECORD.pack(Opcode.MESSAGE_INDEX, len(body)) + body
+            offsets += struct.pack("<HQ", channel, self._offset + len(chunk) + len(indexes))
+            head = struct.pack("<HI", channel, _INDEX_ENTRY.size * len(rows))
+            indexes += _record(Opcode.MESSAGE_INDEX, head, b"".join(rows))
             self._counts[channel] += len(rows)
+        head = struct.pack("<QQQQI", first, last, self._offset, len(chunk), len(offsets)) + offsets
         self._note(
-            records.ChunkIndex(len(chunk), self._offset, "zstd", len(packed), last, len(indexes), offsets, first, size)
+            _record(Opcode.CHUNK_INDEX, head, struct.pack("<QI4sQQ", len(indexes), 4, b"zstd", len(packed), size))
         )
         self._chunks += 1
         self._span = (min(first, self._span[0]), max(last, self._span[1])) if self._span else (first, last)
@@ -132,8 +138,7 @@ class Builder:
             index.seek(0)
             yield Opcode.CHUNK_INDEX, iter(lambda: index.read(2**20), b"")
 
-    def _note(self, entry: records.ChunkIndex) -> None:
-        record = _serialise(entry)
+    def _note(self, record: bytes) -> None:
         try:
             if self._index and self._index.write(record) != len(record):
                 self._index = None

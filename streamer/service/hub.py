@@ -38,8 +38,6 @@ class Hub:
         self._waiting: set[Subject] = set()
         self._scheduled = False
         self._accepting = True
-        self._broker_spoke = False
-        self._worked = 0
 
         @lru_cache(maxsize=2**16)
         def route(topic: str) -> tuple[Address, str | None]:
@@ -69,7 +67,6 @@ class Hub:
                     self._accept(*encode(subject, frame), shared_topic=True)
             except GaitstreamError as error:
                 self._shared.tally.refuse("mapping", f"{topic[:80]!r}: {error}")
-        self._broker_spoke = True
         self._schedule()
 
     def close_idle(self) -> None:
@@ -109,13 +106,7 @@ class Hub:
 
     def _on_schedule(self) -> None:
         self._scheduled = False
-        # The MQTT client reads one message in each pass of the loop.
-        if self._broker_spoke and now_ns() - self._worked < _READING:
-            self._broker_spoke = False
-            self._schedule()
-        else:
-            self.pump()
-            self._worked = now_ns()
+        self.pump()
 
     def _read(self) -> bool:
         socket, deadline = self._socket, 0

@@ -130,7 +130,7 @@ class Service:
 
     async def _connect(self, broker: str, stack: AsyncExitStack) -> None:
         filters = [*self._share.filters(), *self.hub.mapper.topics, *([WORKERS] if self.options.worker else [])]
-        link = MqttLink(broker, subscribe=filters, on_message=self._from_broker, capacity=20_000, max_age_s=5.0)
+        link = MqttLink(broker, subscribe=filters, on_message=self._from_broker, capacity=20_000, max_age_s=3.0)
         self._outlet.link = await stack.enter_async_context(link)
 
     def _from_broker(self, topic: str, payload: bytes) -> None:

@@ -1,11 +1,14 @@
 import errno
 import json
 import math
+from io import BytesIO
 
 import msgpack
 import numpy as np
 import pytest
+from mcap.data_stream import ReadDataStream
 from mcap.reader import make_reader
+from mcap.records import Chunk, MessageIndex
 from mcap.writer import Writer
 
 from devices.recording import writer as writer_module
@@ -70,6 +73,15 @@ def test_the_mcap_library_alone_reads_it_by_its_index(tmp_path):
         assert next(reader.iter_metadata()).metadata["format_version"] == "1"
     assert [msgpack.unpackb(message.data)["seq"] for _, _, message in chosen] == list(range(12))
     assert (summary.statistics.message_count, len(summary.chunk_indexes)) == (13, 5)
+    content = next(tmp_path.iterdir()).read_bytes()
+    for index in summary.chunk_indexes:
+        chunk = Chunk.read(ReadDataStream(BytesIO(content[index.chunk_start_offset + 9 :])))
+        assert (index.message_start_time, index.message_end_time) == (chunk.message_start_time, chunk.message_end_time)
+        assert (index.compressed_size, index.uncompressed_size) == (len(chunk.data), chunk.uncompressed_size)
+        [(channel, place)] = index.message_index_offsets.items()
+        assert place == index.chunk_start_offset + index.chunk_length
+        found = MessageIndex.read(ReadDataStream(BytesIO(content[place + 9 : place + index.message_index_length])))
+        assert (found.channel_id, found.records[0]) == (channel, (chunk.message_start_time, 0))
     for channel in summary.channels.values():
         assert json.loads(summary.schemas[channel.schema_id].data)["type"] == "object"
 

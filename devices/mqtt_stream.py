@@ -1,0 +1,52 @@
+"""aiomqtt's client, made fit for thousands of QoS 0 messages a second.
+
+As it comes, it reads one message in each pass of the loop, so a busy loop falls behind without knowing; it hides what
+its inbox drops; and it spends a task and a confirmation on every message sent.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import aiomqtt
+
+_MOST_READS = 256
+
+
+class StreamClient(aiomqtt.Client):
+    """Calls `deliver(topic, payload)` as each message is read. `messages` stays empty until the connection ends."""
+
+    def __init__(self, host: str, port: int, deliver: Callable[[str, bytes], None], **options: Any) -> None:
+        super().__init__(host, port, **options)
+        paho, read_one, heard = self._client, self._client.loop_read, False
+
+        def on_message(client: object, userdata: object, message: Any) -> None:
+            nonlocal heard
+            heard = True
+            if not message.retain:  # That would be the broker's stored copy of an old sample or command.
+                deliver(message.topic, message.payload)
+
+        def read_all(max_packets: int = 1) -> Any:
+            nonlocal heard
+            for _ in range(_MOST_READS):
+                heard = False
+                if (code := read_one()) or not heard:
+                    break
+            return code
+
+        paho.on_message, paho.on_publish = on_message, None
+        paho.loop_read = read_all  # type: ignore[method-assign]
+
+    async def send_all(self, messages: Iterable[tuple[str, bytes]]) -> int:
+        """Return, with the number refused, once the messages are with the operating system."""
+        refused = 0
+        for topic, payload in messages:
+            try:
+                refused += bool(self._client.publish(topic, payload).rc)
+            except ValueError:
+                refused += 1
+        passes = 0
+        while self._client.want_write():
+            passes += 1
+            await asyncio.sleep(0 if passes < 4 else 0.005)
+        return refused
