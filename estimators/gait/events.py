@@ -21,9 +21,9 @@ _LONGEST_GAP_S = 0.25
 _SWING_M = 0.06  # a swing gains this much on the pelvis and on the other foot
 _RETURN_M = 0.02  # a landed foot comes back this far
 _APPROACH_S, _APPROACH_M = 0.15, 0.01  # a landing heel has just come this far
-_REACH_M, _PACE_M_S = 0.15, 0.4
+_REACH_M, _PACE_M_S = 0.15, 0.4  # the least of a step whose swing came before the first state
 _SUPPORT_S = 0.2  # this long before its turning point, a toe is still on the ground
-_RISING_M_S = 0.4
+_RISING_M_S = 0.4  # a toe that rises this fast in the first states has already left
 _SETTLE_S = 0.14  # by then a landed foot moves with the ground
 _LANDED_SHARE, _LANDED_LEAD_S = 0.7, 0.01  # the heel has this share of the ground's speed this long before contact
 _HEEL_SHARE = 0.6  # in the point between heel and toe whose descent the ground stops
@@ -52,7 +52,7 @@ class _Foot:
 
 
 class KinematicEvents:
-    """Gives each event about 0.15 s after it happened. A model without a pelvis, heels and toes gives none."""
+    """Gives each event about 0.2 s after it happened. A model without a pelvis, heels and toes gives none."""
 
     def __init__(self, layout: Layout) -> None:
         self._history = History(1.0)
