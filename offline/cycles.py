@@ -55,7 +55,8 @@ def cut_file(
         )
     except FileError as error:
         if record is None and "no joint angles" in str(error) and not (angles or events):
-            raise GaitstreamError(f"{error} No forces were found either: their columns are named like Fx1.") from None
+            forces = "force plates" if is_c3d(first_bytes(path, 24)) else "force columns, named like Fx1, Fy1, Fz1"
+            raise GaitstreamError(f"Found no {forces}, so looked for angles. {error}") from None
         raise
     except GaitstreamError as error:
         raise NoCycles(f"{path}: {error}") from None
@@ -134,7 +135,11 @@ class Trials:
 def _forces(path: Path, rate_hz: float | None) -> ForceRecord | None:
     if is_c3d(first_bytes(path, 24)) or path.suffix.lower() == ".c3d":
         c3d = read_c3d(path)
-        return c3d_forces(c3d) if c3d.parameters.count("FORCE_PLATFORM:USED") else None
+        has_plates = all(c3d.parameters.count(f"{group}:USED") for group in ("FORCE_PLATFORM", "ANALOG"))
+        return c3d_forces(c3d) if has_plates else None
     if is_mvnx(path) or ANGLE_SHEET in sheet_names(path):
         return None
-    return sheet_forces(read_sheet(path), rate_hz)
+    sheet = read_sheet(path)
+    if {"channel", "p0", "p1"} <= set(sheet.cells(0)):
+        raise FileError(path, "this is a cycle table already. Give it to `tube`, `compare` or `elastic` as it is.")
+    return sheet_forces(sheet, rate_hz)

@@ -95,9 +95,11 @@ def find_contacts(record: ForceRecord, cutoff_hz: float, threshold: float | None
         forces[plate], scatter = _zeroed(_low_pass(filled, cutoff_hz, rate_hz), up, high, rate_hz)
         gaps.append(missing)
         noise = max(noise, scatter if (forces[plate] @ up).max() > _LEAST_PEAK * high else 0.0)
+    in_newtons = record.unit == "N" or (record.unit is None and high > 150)
     if threshold is None:
-        in_newtons = record.unit == "N" or (record.unit is None and high > 150)
         threshold = max(min(_THRESHOLD_N, 0.05 * high) if in_newtons else 0.025 * high, min(4 * noise, 0.08 * high))
+    filtered = f"filtered at {cutoff_hz:g} Hz" if cutoff_hz else "unfiltered"
+    notes.append(f"A stance is where the vertical force, {filtered}, is above {threshold:.3g}{' N' * in_newtons}.")
     contacts = [
         _contact(plate, force, up, first, last, threshold, gaps[plate], rate_hz)
         for plate, force in enumerate(forces)

@@ -212,6 +212,8 @@ def _table(steps: list[_Step], record: ForceRecord, loading: Loading, weight: fl
     for curve, step in zip(values, steps, strict=True):
         medial = _left(step, record, loading) * (1 if step.side == "r" else -1)
         curve[:] = step.contact.force @ np.array([loading.up, step.forward, medial]).T / weight
+    # The ends would hold just the threshold, which has no spread, so a test would find any two trials to differ there.
+    values[:, [0, -1], 0] = 0
     if record.plates[0].corners is None:
         # A table does not show whether its axes are right-handed. If they are not, a side known by name is mirrored.
         for plate in range(len(record.plates)):

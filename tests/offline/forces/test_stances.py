@@ -20,6 +20,7 @@ def assert_true_stances(cut, sides, gait="walk", atol=0.02):
     grid = np.linspace(0, 0.1, 101)
     edge = np.interp(20, shape(grid, gait)[:, 2] * WEIGHT, grid)
     truth = shape(np.linspace(edge, 1 - edge, 101), gait)[:, [2, 0, 1]]
+    truth[[0, -1], 0] = 0
     assert_allclose(cut.table.values, [truth] * len(sides), atol=atol)
 
 
