@@ -7,16 +7,18 @@ import threading
 import webbrowser
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from devices.service_settings import ServiceSettings
+from devices.setup import Setup
 from devices.walker.sensors import Cameras, Imus
 from devices.walker.walk import GaitChange, Walk
 from devices.wire.inputs import Control
 from estimators.errors import GaitstreamError
+from estimators.imu.settings import ImuSettings
 from streamer.replay import IMU_BATCH_S, Target, Timed, paced, stream
-from streamer.service.process import run, warm_up
+from streamer.service.process import run
 from streamer.service.service import Options, Service
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ _STAND_S = 2.0
 class Demo:
     """A demo that lasts `seconds`. If that is too short for the walk, the walk is played faster."""
 
-    seconds: float
+    seconds: float | None
     out: Path
     imu: bool = False
     browser: bool = True
@@ -45,15 +47,19 @@ class Demo:
     def __post_init__(self) -> None:
         # IMUs need a standing period and a few strides before the first angles.
         self._lead_s = _STAND_S + 6.0 if self.imu else 1.0
-        self._walk_s = max(self.seconds, SHORTEST_WALK_S + self._lead_s)
-        self._speed = self._walk_s / self.seconds
+        self._walk_s = max(self.seconds or 0.0, SHORTEST_WALK_S + self._lead_s)
+        self._speed = self._walk_s / (self.seconds or self._walk_s)
         self._finished = False
         self._change_at = (self._lead_s + self._walk_s) / 2
 
     def record(self) -> Path:
         """Run the service and the walker, and give the recording."""
         mqtt = "embedded:0" if self.imu else None
-        run(Options(_ANY_PORT, _ANY_PORT, mqtt, http="127.0.0.1:0", record=self.out), self._present)
+        # A hurried walk on a busy computer should lose no sample and no state.
+        setup = Setup(
+            imu=ImuSettings(clocks="shared", wait_s=min(self._speed, 10.0)), service=ServiceSettings(max_wait_s=10.0)
+        )
+        run(Options(_ANY_PORT, _ANY_PORT, mqtt, http="127.0.0.1:0", record=self.out, setup=setup), self._walk)
         if self.recording is None:
             raise GaitstreamError("The demo was stopped before the walk began.")
         return self.recording
@@ -78,21 +84,9 @@ class Demo:
         opening.start()
         return opening
 
-    async def _present(self, service: Service) -> None:
+    async def _walk(self, service: Service) -> None:
         if service.page:
             self._open(service.page.link)
-        tasks = [asyncio.create_task(self._walk(service)), asyncio.create_task(service.stop.wait())]
-        done, pending = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        for task in pending:
-            task.cancel()
-        await asyncio.wait(tasks)
-        for task in done:
-            task.result()
-
-    async def _walk(self, service: Service) -> None:
-        warm = asyncio.Event()
-        service.calibrating.submit(partial(warm_up, self.imu), lambda _: warm.set())
-        await warm.wait()
         pace = f", played {self._speed:.1f} times as fast" if self._speed > 1.05 else ""
         log.info(
             "Walking for %.0f s%s. Half way, the right knee stiffens in swing, and the ankle follows.",

@@ -10,8 +10,11 @@ from streamer.cli.common import Json, Out, Seed, show
 
 def command(
     seconds: Annotated[
-        float, typer.Option(min=2, max=7200, metavar="N", help="How long it lasts. A short demo walks faster.")
-    ] = 33,
+        float | None,
+        typer.Option(
+            min=1, max=7200, metavar="N", help="How long it lasts: 33 s, or 40 with --imu. A shorter demo walks faster."
+        ),
+    ] = None,
     browser: Annotated[bool, typer.Option(help="Open the live page, and then the report.")] = True,
     out: Out = None,
     imu: Annotated[bool, typer.Option("--imu", help="Seven IMUs over MQTT, in place of markers over ZeroMQ.")] = False,

@@ -26,16 +26,21 @@ _SWITCH_INTERVAL_S = 0.0005  # How long a frame may wait for a background thread
 
 
 def run(options: Options, job: Callable[[Service], Awaitable[None]]) -> None:
-    """Serve until `job` returns. Ctrl-C sets `service.stop`."""
+    """Serve until Ctrl-C, or until `job` returns. It is started once the trackers' code is loaded."""
     console = Console(stderr=True)
+
+    def prepare() -> None:
+        warm_up()
+        if options.mqtt:
+            warm_up(imu=True)
 
     async def main() -> None:
         stop = asyncio.Event()
         with _stopping_on_signals(stop):
-            async with running(options, stop) as service:
+            async with running(options, stop, prepare) as service:
                 _announce(service)
                 with live_table(service, console):
-                    await job(service)
+                    await _until_stopped(service, job)
 
     loop, status = ServiceLoop(), 2
     try:
@@ -54,15 +59,23 @@ def _leave_the_compiler(loop: ServiceLoop, status: int) -> None:
         os._exit(status)
 
 
+async def _until_stopped(service: Service, job: Callable[[Service], Awaitable[None]]) -> None:
+    async def work() -> None:
+        await service.prepared.wait()
+        await job(service)
+
+    tasks = [asyncio.create_task(work()), asyncio.create_task(service.stop.wait())]
+    done, pending = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    for task in pending:
+        task.cancel()
+    await asyncio.wait(tasks)
+    for task in done:
+        task.result()
+
+
 async def serve(service: Service) -> None:
-    """Get ready for a first subject, and wait to be stopped."""
-
-    def prepare() -> None:
-        warm_up()
-        if service.broker:
-            warm_up(imu=True)
-
-    service.calibrating.submit(prepare, lambda _: log.info("Ready. Ctrl-C stops the service."))
+    """The job of `gaitstream serve`."""
+    log.info("Ready. Ctrl-C stops the service.")
     await service.stop.wait()
 
 

@@ -4,8 +4,9 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -52,11 +53,16 @@ class Options:
 
 
 @asynccontextmanager
-async def running(options: Options, stop: asyncio.Event) -> AsyncIterator["Service"]:
-    """A service on a `ServiceLoop`. It listens for as long as the block lasts, and then closes its recordings."""
+async def running(
+    options: Options, stop: asyncio.Event, prepare: Callable[[], None] = lambda: None
+) -> AsyncIterator["Service"]:
+    """A service on a `ServiceLoop`. It listens for as long as the block lasts, and then closes its recordings.
+
+    `prepare` runs in the background while the page and the broker start, and `prepared` is set after it.
+    """
     async with AsyncExitStack() as stack:
         service = Service(options, stop)
-        await service.start(stack)
+        await service.start(stack, prepare)
         yield service
     if service.failure:
         raise service.failure
@@ -68,6 +74,7 @@ class Service:
     def __init__(self, options: Options, stop: asyncio.Event) -> None:
         self.options = options
         self.stop = stop
+        self.prepared = asyncio.Event()
         self.failure: GaitstreamError | None = None
         self.broker: str | None = None
         self.page: PageProcess | None = None
@@ -80,7 +87,7 @@ class Service:
         self._load = 0.0
         self._recording_problem = False
 
-    async def start(self, stack: AsyncExitStack) -> None:
+    async def start(self, stack: AsyncExitStack, prepare: Callable[[], None]) -> None:
         """Open every part. What cannot be opened is said before any frame is taken."""
         options, setup = self.options, self.options.setup
         if options.worker and not options.mqtt:
@@ -95,18 +102,21 @@ class Service:
             self._recorder = Recorder(options.record)
             stack.callback(self._recorder.close)
             notes = Notes(self._recorder, setup, setup.service.resume_s)
+        if options.http:
+            token = page_token(options.keys) if options.keys else None
+            self.page = PageProcess(
+                options.http, self.publish, self.ingest, token=token, insecure=options.insecure, keys=options.keys
+            )
+        calibrating = stack.enter_context(closing(Lane("calibrate", threads=2)))
+        scoring = stack.enter_context(closing(Lane("score")))
+        calibrating.submit(prepare, lambda _: self.prepared.set())
         if options.mqtt:
             self.broker = stack.enter_context(open_broker(options.mqtt, options.insecure))
-        if options.http:
-            self._start_page(options.http, stack)
+        if self.page:
+            stack.enter_context(self.page)
 
-        self.calibrating, scoring = Lane("calibrate", threads=2), Lane("score")
-        stack.callback(self.calibrating.close)
-        stack.callback(scoring.close)
-        shared = Shared(
-            *(setup, self._outlet, self._recorder, notes, self._tally, self.calibrating, scoring),
-            new_monitor=lambda: Monitor(setup.monitor, norms),
-        )
+        new_monitor = partial(Monitor, setup.monitor, norms)
+        shared = Shared(setup, self._outlet, self._recorder, notes, self._tally, calibrating, scoring, new_monitor)
         self.hub = Hub(inbound, shared, self._share)
         try:
             if self.broker:
@@ -114,19 +124,6 @@ class Service:
         finally:
             stack.push_async_callback(self.hub.stop, _STOPPING_S)
         stack.callback(asyncio.create_task(self._keep_time(), name="heartbeat").cancel)
-
-    def _start_page(self, http: str, stack: AsyncExitStack) -> None:
-        keys = self.options.keys
-        self.page = PageProcess(
-            http=http,
-            publish=self.publish,
-            ingest=self.ingest,
-            token=page_token(keys) if keys else None,
-            insecure=self.options.insecure,
-            keys=keys,
-        )
-        self.page.start()
-        stack.callback(self.page.stop)
 
     async def _connect(self, broker: str, stack: AsyncExitStack) -> None:
         filters = [*self._share.filters(), *self.hub.mapper.topics, *([WORKERS] if self.options.worker else [])]
