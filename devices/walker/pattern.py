@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline, PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
 
 from estimators.arrays import Array
 
@@ -84,9 +83,12 @@ def ramp(x: Array, start: float, end: float) -> Array:
 
 def stride_noise(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Array:
     """Standard normal values with this lag-1 correlation along the first axis."""
-    fresh = rng.standard_normal(shape)
-    fresh[1:] *= np.sqrt(1 - correlation**2)
-    return lfilter([1.0], [1.0, -correlation], fresh, axis=0)
+    noise = rng.standard_normal(shape)
+    if correlation:
+        noise[1:] *= np.sqrt(1 - correlation**2)
+        for stride in range(1, len(noise)):
+            noise[stride] += correlation * noise[stride - 1]
+    return noise
 
 
 def deviations(rng: np.random.Generator, strides: int, sd: Array, correlation: float) -> BSpline:
