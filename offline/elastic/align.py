@@ -82,7 +82,8 @@ def align(
         previous, whole_grid = objective, settled
 
     # Centring takes the warps off the grid. A search in half steps for the centred mean wins back what that loses.
-    centred = calculus.compose(calculus.compose(found, _centring(found)), calculus.identity(2 * found.shape[1] - 1))
+    half_steps = calculus.identity(2 * velocity.shape[-1] + 1)
+    centred = calculus.compose(calculus.compose(found, _centring(found)), half_steps)
     template = calculus.warp_velocities(np.repeat(velocity, 2, axis=-1), centred).mean(axis=0)
     found = _search_finely(template, velocity, penalty, workers)
     centring = _centring(found)

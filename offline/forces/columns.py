@@ -88,7 +88,7 @@ def _table_forces(table: Table, rate_hz: float | None) -> ForceRecord | None:
         plate = ((), 0) if one_kistler else (column.plate, seen.count((column.plate, column.axis)))
         seen.append((column.plate, column.axis))
         forces.setdefault(plate, np.zeros((len(values), 3)))[:, "xyz012".index(column.axis) % 3] += signal
-    if len({tuple(force.any(axis=0)) for force in forces.values() if force.any()}) > 1:
+    if len({tuple(part.any() for part in force.T) for force in forces.values() if force.any()}) > 1:
         raise table.header_error("some plates lack a component that others have. Export the same columns for each.")
     numbered = all(any(word.isdigit() for word in words) for words, _ in forces)
     order = sorted(forces, key=lambda plate: [int(word) for word in plate[0] if word.isdigit()]) if numbered else forces
