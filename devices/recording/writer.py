@@ -82,6 +82,8 @@ class RecordingWriter:
         """Have the operating system put what was written on the disk, against a power cut. Any thread may call it."""
         with suppress(ValueError):  # closed meanwhile
             os.fsync(self._file.fileno())
+            if not self.path.exists() and not os.fstat(self._file.fileno()).st_nlink:
+                raise OSError(f"{self.path.name} was deleted while it was being written")
 
     def close(self) -> None:
         """Finish the file with its index."""

@@ -1,5 +1,6 @@
 """`gaitstream demo`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,7 @@ def command(
     """
     from streamer.demo import Demo
 
+    os.environ.pop("GAITSTREAM_KEYS", None)  # They are for another service; the demo's stays on this computer.
     demo = Demo(seconds, out or Path("gaitstream-demo"), imu, browser, seed)
     recording = demo.record()
     comparison, report = demo.report(recording)

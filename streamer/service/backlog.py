@@ -40,8 +40,8 @@ class Backlog:
         self._overloaded_until = 0
 
     def add(self, waiting: Waiting) -> None:
-        """Queue a message, or skip it if the queue is full."""
-        if self._added - self._removed > MAX_BYTES:
+        """Queue a message, or skip it if the queue is full. There is room for commands beyond that for frames."""
+        if self._added - self._removed > (MAX_BYTES if waiting.meter else 2 * MAX_BYTES):
             self.skipped.append(waiting.number)
             self._overloaded_until = waiting.arrival + _CALM
         else:

@@ -1,5 +1,6 @@
 """Records off the loop. The loop only appends to a queue; one thread writes, and another waits for the disk."""
 
+import errno
 import logging
 import os
 import tempfile
@@ -101,8 +102,11 @@ class Recorder:
         held = f"{self.held / 1e6:.0f} MB wait in memory"
         if self.lost:
             held += f", and {self.lost} messages are lost"
-        if error := self._errors["write"] or self._errors["sync"]:
-            return f"NOT RECORDING to {self.folder}: {error.strerror or error}. {held}. Make room on that disk now."
+        if error := self._errors["write"]:
+            cure = "Make room on that disk now." if error.errno == errno.ENOSPC else "Check that disk and folder now."
+            return f"NOT RECORDING to {self.folder}: {error.strerror or error}. {held}. {cure}"
+        if error := self._errors["sync"]:
+            return f"NOT RECORDING to {self.folder}: {error.strerror or error}. End the subject to start a new file."
         if (late := time.monotonic() - self._round_began) > SLOW_S:
             return f"The disk of {self.folder} is too slow: the recording is {late:.0f} s behind. {held}."
         return None
@@ -170,7 +174,7 @@ class Recorder:
                 try:
                     self._written[0].close()
                 except OSError as error:
-                    log.error("%s has its data, but not its index: %s", self._written[0].path, error)
+                    log.error("%s could not be closed properly: %s", self._written[0].path, error)
                 self._written.popleft()
             for writer in [tape.writer for tape in self._tapes.copy() if tape.writer]:
                 try:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from devices.broker import open_broker
+from devices.files.markers import read_markers
 from devices.keys import page_token
 from devices.mqtt import MqttLink
 from devices.setup import Setup
@@ -93,6 +94,7 @@ class Service:
         if options.worker and not options.mqtt:
             raise GaitstreamError("Workers share their subjects through a broker. Add --mqtt mqtt://HOST:PORT.")
         norms = load_norms(setup.monitor)
+        static = read_markers(setup.input.static).series if setup.input.static else None
         sockets = open_sockets(options.ingest, options.publish, options.keys, options.insecure, self._tally)
         inbound, outbound = stack.enter_context(sockets)
         self.ingest, self.publish = bound_to(inbound), bound_to(outbound)
@@ -116,14 +118,18 @@ class Service:
             stack.enter_context(self.page)
 
         new_monitor = partial(Monitor, setup.monitor, norms)
-        shared = Shared(setup, self._outlet, self._recorder, notes, self._tally, calibrating, scoring, new_monitor)
+        shared = Shared(
+            setup, static, self._outlet, self._recorder, notes, self._tally, calibrating, scoring, new_monitor
+        )
         self.hub = Hub(inbound, shared, self._share)
         try:
             if self.broker:
                 await self._connect(self.broker, stack)
         finally:
             stack.push_async_callback(self.hub.stop, _STOPPING_S)
-        stack.callback(asyncio.create_task(self._keep_time(), name="heartbeat").cancel)
+        self._beat()
+        self._tick()
+        stack.callback(lambda: self._next_tick.cancel())
 
     async def _connect(self, broker: str, stack: AsyncExitStack) -> None:
         filters = [*self._share.filters(), *self.hub.mapper.topics, *([WORKERS] if self.options.worker else [])]
@@ -148,23 +154,17 @@ class Service:
         if self._outlet.link and self.options.worker:
             self._outlet.link.publish(WORKERS, pack(self._share.claim()))
 
-    async def _keep_time(self) -> None:
-        self._beat()
-        while True:
-            watched = self._show()
-            await asyncio.sleep(_VIEW_S if watched else _TICK_S)
-            asked = self._greet_subscribers()
-            if asked or self.hub.changed or time.monotonic() - self._last_beat >= _HEARTBEAT_S:
-                self._beat()
-
-    def _show(self) -> bool:
-        """Publish the views that a page has asked for, and say whether there are any."""
+    def _tick(self) -> None:
         prefix = VIEW.encode()
-        topics = [topic for topic in self._outlet.subscriptions if topic.startswith(prefix)]
-        for topic in topics:
-            if subject := self.hub.subjects.get(topic.removeprefix(prefix).decode(errors="replace")):
+        watched = [topic.removeprefix(prefix) for topic in self._outlet.subscriptions if topic.startswith(prefix)]
+        # The next tick is set first, so that a fault in this one cannot stop the heartbeat.
+        self._next_tick = asyncio.get_running_loop().call_later(_VIEW_S if watched else _TICK_S, self._tick)
+        asked = self._greet_subscribers()
+        if asked or self.hub.changed or time.monotonic() - self._last_beat >= _HEARTBEAT_S:
+            self._beat()
+        for name in watched:
+            if subject := self.hub.subjects.get(name.decode(errors="replace")):
                 subject.voice.show()
-        return bool(topics)
 
     def _greet_subscribers(self) -> bool:
         """A new subscriber gets the statuses that it asked for at once. The result says whether ours is among them."""

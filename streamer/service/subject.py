@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -15,15 +15,15 @@ from devices.recording.writer import setup_message
 from devices.setup import Setup
 from devices.wire.inputs import Control
 from devices.wire.outputs import cycle_map, event_map
-from devices.wire.topics import MAX_SENSORS, Address, BadMessage
+from devices.wire.topics import Address, BadMessage
 from estimators.errors import GaitstreamError
-from estimators.frames import Frame, ImuFrame, MarkerFrame
+from estimators.frames import Frame, ImuFrame, MarkerFrame, MarkerSeries
 from estimators.outputs import Cycle, Event, Notice, Output, State
 from offline.monitor.monitor import Monitor
+from streamer.service.accounts import Accounts
 from streamer.service.background import Lane
 from streamer.service.backlog import Backlog, Waiting
 from streamer.service.clock import SECOND, now_ns
-from streamer.service.meter import Meter
 from streamer.service.outlet import Outlet
 from streamer.service.recorder import Recorder
 from streamer.service.resume import Notes
@@ -44,6 +44,7 @@ class Shared:
     """What all subjects of a service use."""
 
     setup: Setup
+    static: MarkerSeries | None
     outlet: Outlet
     recorder: Recorder | None
     notes: Notes | None
@@ -72,7 +73,7 @@ class Subject:
         self._shared, self._wake, self._closed = shared, wake, closed
         self._loop = asyncio.get_running_loop()
 
-        setup, static = shared.setup, begin.static if begin else None
+        setup, static = shared.setup, (begin and begin.static) or shared.static
         if begin and begin.stand:
             setup = msgspec.structs.replace(setup, imu=msgspec.structs.replace(setup.imu, stand=begin.stand))
         note = shared.notes.take(name) if shared.notes else None
@@ -84,11 +85,9 @@ class Subject:
         self._scoring = Scoring(shared.new_monitor(), shared.scoring, shared.tally)
         self._trials = Trials()
         self._outputs: deque[Output] = deque()
-        self._meters: dict[str, Meter] = {}
-        self._number = self._frames = 0
-        self._latencies: list[int] = []
-        self._counts: Counter[str] = Counter(thinned=0, bad=0, strides_l=0, strides_r=0, left_out=0)
-        self._tallied: Counter[str] = Counter()
+        self._accounts = Accounts(shared.tally)
+        self._counts = self._accounts.counts
+        self._number = 0
         self._recorded_calibration = calibration
         self._saved = 0
         self._finished = self._done = False
@@ -111,11 +110,12 @@ class Subject:
         """Record a message and queue it."""
         waiting = Waiting(item, self._number + 1, now, len(payload))
         if not isinstance(item, Control):
-            meter = waiting.meter = self._meters.get(address.sensor) or self._new_meter(address.sensor, now)
+            meter = self._accounts.meters.get(address.sensor) or self._accounts.new_meter(address.sensor, now)
+            waiting.meter = meter
             waiting.t, samples = (item.t, 1) if type(item) is MarkerFrame else _span(item)  # type: ignore[arg-type]
             meter.arrivals.append((now, waiting.t, item.seq, samples))
             meter.newest = waiting.number
-            self._frames += 1
+            self._counts["frames"] += 1
         self._number = waiting.number
         self.heard = now
         self._backlog.add(waiting)
@@ -163,7 +163,7 @@ class Subject:
         if len(outputs) > _OUTPUTS_A_TURN:
             self._outputs += outputs
         elif sent := self._emit(outputs):
-            self._latencies.append(sent - waiting.arrival)
+            self._accounts.latencies.append(sent - waiting.arrival)
         if self._backlog.skipped:
             self._note_skipped()
 
@@ -201,6 +201,8 @@ class Subject:
         return sent
 
     def _publish_cycle(self, cycle: Cycle, trial: str | None, verdict: Verdict) -> None:
+        if self._done:  # The service stopped without waiting.
+            return
         score, change = verdict
         self.voice.publish("cycle", cycle_map(cycle) | {"trial": trial, "score": score})
         self._shared.tally.counts["strides"] += 1
@@ -234,12 +236,6 @@ class Subject:
             except GaitstreamError as error:
                 self._say("warning", "trial", str(error))
         self._save()
-
-    def _new_meter(self, sensor: str, now: int) -> Meter:
-        if sensor and len(self._meters.keys() - {""}) >= MAX_SENSORS:
-            raise BadMessage("sensors", f"{self.name} already has {MAX_SENSORS} sensors, which is the limit.")
-        self._meters[sensor] = Meter(now)
-        return self._meters[sensor]
 
     def _note_skipped(self) -> None:
         skipped = self._backlog.skipped
@@ -281,22 +277,14 @@ class Subject:
 
     def _publish_status(self) -> None:
         self._note_skipped()
-        now, tracker = now_ns(), self._tracking.status
-        counts = {"frames": self._frames, "states": self.voice.states, "errors": self._tracking.errors} | self._counts
-        for name in ("frames", "states", "errors", "thinned"):
-            self._shared.tally.counts[name] += counts[name] - self._tallied[name]
-            self._tallied[name] = counts[name]
-        latencies, self._latencies = sorted(latency / SECOND for latency in self._latencies), []
-        self._shared.tally.add_latencies(latencies)
+        now = now_ns()
+        self._counts.update(states=self.voice.states, errors=self._tracking.errors)
         recording = str(self.recording) if self.recording else None
-        self.latest = tracker | {
+        self.latest = self._accounts.report(self._tracking.status, now) | {
             "subject": self.name,
             "t": self.voice.t,
             "ended": self.ended if self._done else None,
             "overloaded": self._backlog.overloaded(now),
-            "counts": tracker.get("counts", {}) | counts,
-            "latency_ms": _quantiles(latencies),
-            "sensors": self._sensors(tracker.get("sensors", {}), now),
             "notices": list(self.voice.notices),
             "recording": recording,
             "recording_problem": self._shared.recorder.problem() if self._shared.recorder else None,
@@ -305,15 +293,6 @@ class Subject:
             "monitor": self._scoring.status,
         }
         self.voice.publish("status", self.latest)
-
-    def _sensors(self, known: dict[str, dict[str, Any]], now: int) -> dict[str, dict[str, Any]]:
-        """The tracker knows more of a sensor's clock, but only the service sees time pass without frames."""
-        sensors = dict(known)
-        for sensor, meter in self._meters.items():
-            name, report = sensor or "markers", meter.report(now)
-            better = {key: value for key, value in known.get(name, {}).items() if value is not None}
-            sensors[name] = report | better | {"silent_s": report["silent_s"], "rate_hz": report["rate_hz"]}
-        return sensors
 
     def close(self) -> None:
         """Publish the last status and have the recording closed."""
@@ -328,15 +307,10 @@ class Subject:
         where = f" Recording: {self.latest['recording']}" if self.latest["recording"] else ""
         log.info(
             "%s closed (%s): %d frames, %d states, %d strides.%s",
-            *(self.name, self.ended, self._frames, self.voice.states, strides, where),
+            *(self.name, self.ended, self._counts["frames"], self.voice.states, strides, where),
         )
         self._closed(self)
 
 
 def _span(frame: ImuFrame) -> tuple[float, int]:
     return float(frame.t[-1]), len(frame.t)
-
-
-def _quantiles(ordered: list[float]) -> dict[str, float | None]:
-    shares = {"median": 0.5, "p99": 0.99}
-    return {name: 1000 * ordered[int(share * len(ordered))] if ordered else None for name, share in shares.items()}

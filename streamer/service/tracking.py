@@ -75,8 +75,9 @@ class Tracking:
         """Forget the calibration."""
         self.calibration = None
         self._kinds.clear()
+        self._tracker = self._tracker or self._start()
         outputs = self._guarded(lambda tracker: tracker.recalibrate())
-        self._static = None
+        self._static = None  # for a tracker that is started again after a failure
         return outputs + self.look()
 
     def finish(self) -> list[Output]:
@@ -89,17 +90,12 @@ class Tracking:
         def read(tracker: Tracker) -> None:
             self.status = tracker.status()
             if calibration:
-                self.calibration = tracker.calibration() or self.calibration
+                self.calibration = tracker.calibration()
 
         return self._guarded(read)
 
     def _start(self) -> Tracker:
-        static = None if self.calibration else self._static
-        try:
-            self._tracker = Tracker(self._settings, static=static, calibration=self.calibration)
-        except Exception:
-            self._static = self.calibration = None
-            raise
+        self._tracker = Tracker(self._settings, static=self._static, calibration=self.calibration)
         return self._tracker
 
     def _guarded(self, call: Callable[[Tracker], list[Output] | None]) -> list[Output]:

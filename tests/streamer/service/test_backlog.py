@@ -60,5 +60,6 @@ def test_commands_and_frames_held_up_by_a_calibration_are_kept():
 def test_the_queue_is_bounded():
     backlog = Backlog(0.5)
     for number in range(10):
-        backlog.add(Waiting(None, number, 0, MAX_BYTES // 4))
-    assert (len(backlog.queue), backlog.skipped) == (4, [4, 5, 6, 7, 8, 9])
+        backlog.add(Waiting(None, number, 0, MAX_BYTES // 4, Meter(0)))
+    backlog.add(Waiting(Control("stop_trial"), 10, 0, 20))
+    assert (len(backlog.queue), backlog.skipped) == (5, [4, 5, 6, 7, 8, 9])

@@ -121,6 +121,15 @@ def test_when_memory_fills_too_states_go_before_frames(tmp_path, monkeypatch, ca
     assert f"{600 - counts['state']} messages are missing" in caplog.text
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="an open file cannot be deleted")
+def test_a_recording_that_is_deleted_meanwhile_is_missed(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "SYNC_INTERVAL_S", 0.05)
+    with serving(record=tmp_path) as client:
+        client.send("ann", walk()[0])
+        wait_for(lambda: list(tmp_path.glob("*.mcap")))[0].unlink()
+        client.status("ann", lambda status: "deleted" in str(status["recording_problem"]))
+
+
 def test_a_stop_on_a_full_disk_is_an_error(tmp_path, monkeypatch):
     Disk(monkeypatch).full = True
     with pytest.raises(GaitstreamError, match="could not be written"), serving(record=tmp_path) as client:

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from devices.files.marker_writers import write_markers
 from devices.files.markers import read_markers
 from devices.recording.reader import Recording
+from devices.setup import InputFiles, Setup
 from devices.walker.sensors import Cameras
 from devices.walker.walk import GaitChange, Walk
 from devices.wire.inputs import Control
@@ -93,6 +94,13 @@ def test_a_standing_trial_and_a_new_calibration_are_repeated_by_track(tmp_path, 
     assert client.of("again", "state") == client.of("ann", "state")
 
 
+def test_the_standing_trial_of_a_setup_gives_a_state_for_the_first_frame(tmp_path):
+    write_markers(tmp_path / "standing.trc", Cameras(Walk(1)).standing())
+    with serving(setup=Setup(input=InputFiles(static=str(tmp_path / "standing.trc")))) as client:
+        client.send("ann", walk()[0])
+        client.reach("ann", 0)
+
+
 def test_trials_a_baseline_and_a_change(tmp_path):
     frames = list(Cameras(Walk(40, change=GaitChange(at=20)), rate_hz=50).frames())
     with serving(record=tmp_path) as client:
@@ -108,7 +116,7 @@ def test_trials_a_baseline_and_a_change(tmp_path):
         assert trial["strides"] == sum(cycle["trial"] == trial["name"] for cycle in cycles) > 20
     assert all(cycle["score"] for cycle in cycles if cycle["trial"] == "walk-2")
     [change] = [event for event in client.of("ann", "event") if event["kind"] == "change"]
-    assert (change["channel"], change["t"] > 20, "change" in codes(status)) == ("knee_r_flexion", True, True)
+    assert ("right knee" in change["text"].lower(), change["t"] > 20, "change" in codes(status)) == (True, True, True)
 
 
 def test_runs_of_one_name_follow_each_other_in_files_of_their_own(tmp_path):
