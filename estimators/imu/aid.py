@@ -203,7 +203,7 @@ def correct(
             for k in range(3):
                 square += own[k] ** 2 / (1 + (usual[k][k] + noise[k][k]) / _SURE_SD**2) ** 2
             sensor[RESIDUAL] += dt / 2 * (square - sensor[RESIDUAL])
-            sensor[HEADING_MISS] += dt * miss[2]
+            sensor[HEADING_MISS] += dt * miss[2] / (1 + (square / _LARGE_MISS**2) ** 2)
             noise = plus(noise, (square / _LARGE_MISS**2) ** 3, noise)
             if square > (2 * _LARGE_MISS) ** 2:
                 continue

@@ -16,15 +16,16 @@ from scipy.spatial.transform import Rotation
 from estimators.arrays import Array
 from estimators.channels import signs
 from estimators.errors import GaitstreamError
-from estimators.imu.facing import Facing, Motion, find_facing, main_axis, off_axis, turnout
+from estimators.imu.facing import Facing, Motion, find_facing, turnout
 from estimators.imu.headings import JointFit, about_vertical, fit_joint, velocity_terms
-from estimators.imu.placement import ARMS, JOINT_ABOVE, LEGS, Placement, Sensor, nearest_above, part
+from estimators.imu.placement import ARMS, JOINT_ABOVE, LEGS, Placement, Sensor, nearest_above, other_side, part
 from estimators.imu.resample import ACC, GYR, HOLE, MAG, QUAT, TIME
 from estimators.imu.rows import GRAVITY
 from estimators.imu.standing import Attempt
 from estimators.skeleton import triple
 
 _CLEAR = 1.8  # a joint whose best turn fits this much better than the opposite one has shown its heading
+_SAME_NORTH = math.radians(40)
 
 
 @dataclass
@@ -44,6 +45,7 @@ class Track:
     feels_motion: bool
     parent: "Track | None" = None
     fit: JointFit | None = None
+    crossed: bool = False  # the other leg's sensor fits its joint better
     facing: Facing | None = None  # of the first of each group whose headings are tied together
 
     @property
@@ -164,19 +166,21 @@ def _parent_pose(track: Track, rows: slice) -> Array:
 
 def _tie_headings(tracks: list[Track], stand: slice, rows: slice, period: float) -> list[list[Track]]:
     """Give neighbours one world and one set of level axes wherever that can be done, and list the groups so made."""
-    one_north = _share_north(tracks, stand, rows)
+    terms = {track.segment: velocity_terms(track.orientation[rows], track.acc[rows], period) for track in tracks}
+    one_north = _share_north(tracks, stand, rows, period)
     groups = {tracks[0].segment: [tracks[0]]}
     for track in tracks[1:]:
         parent = track.parent
         assert parent is not None
         tied = one_north and not (track.has_gyroscope or parent.has_gyroscope)
         if JOINT_ABOVE[track.segment].parent == parent.segment and track.feels_motion and parent.feels_motion:
-            track.fit = fit_joint(
-                *(velocity_terms(end.orientation[rows], end.acc[rows], period) for end in (parent, track))
-            )
+            track.fit = fit_joint(terms[parent.segment], terms[track.segment])
+            if (twin := terms.get(other_side(track.segment))) is not None and part(track.segment) in LEGS[1:]:
+                track.crossed = fit_joint(terms[parent.segment], twin).unexplained < 0.5 * track.fit.unexplained
             if track.fit.clarity > _CLEAR:
                 tied, one_north = True, False
-                track.orientation = about_vertical(track.fit.turn) @ track.orientation
+                turn = about_vertical(track.fit.turn)
+                track.orientation, terms[track.segment] = turn @ track.orientation, turn @ terms[track.segment]
         if tied:
             track.level = track.level @ about_vertical(-_bearing(parent.pose[stand].mT @ track.pose[stand]))
         groups[track.segment] = groups[parent.segment] if tied else []
@@ -184,16 +188,22 @@ def _tie_headings(tracks: list[Track], stand: slice, rows: slice, period: float)
     return [group for segment, group in groups.items() if group[0].segment == segment]
 
 
-def _share_north(tracks: list[Track], stand: slice, rows: slice) -> bool:
-    """Whether the sensors that give their own orientations agree on the axis about which the limbs swing."""
+def _share_north(tracks: list[Track], stand: slice, rows: slice, period: float) -> bool:
+    """Whether the sensors that give their own orientations agree on where their limbs face.
+
+    They do with a magnetometer, but not once each has had its heading reset.
+    """
     own = [track for track in tracks if not track.has_gyroscope]
     limbs = [t for t in own if part(t.segment) in LEGS] or [t for t in own if part(t.segment) in ARMS]
-    rates = [limb.gyr[rows] @ limb.orientation[stand.start].T for limb in limbs]
-    if not rates:
-        return True
-    busiest = max(float(np.abs(rate).mean()) for rate in rates)
-    common = main_axis(np.concatenate(rates))[0]
-    return all(abs(off_axis(main_axis(rate)[0], common)) < 0.45 for rate in rates if np.abs(rate).mean() > busiest / 4)
+    facings = [find_facing([limb.motion(rows)], period) for limb in limbs]
+    bearings = np.array(
+        [
+            found.angle + _bearing(limb.pose[stand])
+            for limb, found in zip(limbs, facings, strict=True)
+            if found.sureness >= 1
+        ]
+    )
+    return bool((np.cos(bearings[:, None] - bearings) > math.cos(_SAME_NORTH)).all())
 
 
 def _turn_legs_out(tracks: list[Track], rows: slice) -> None:

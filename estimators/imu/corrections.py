@@ -54,7 +54,7 @@ _REPETITION = 3.0
 _SPEED_SD = 3.0  # m/s, as if each window were independent
 _REST_RATE = 0.03  # rad/s
 _HEADING_SD = 1.0  # rad: where the doubt about the overall heading stops growing
-_TURNED_SD = 0.15  # rad
+_TURNED_SD = 0.1  # rad, of what markers say
 _FREE_TWIST = 0.5  # rad
 _FIELD_CHANGE = 0.1  # of the field's strength
 
@@ -187,7 +187,7 @@ def _correct_heading(sensor: Array, sample: Array, covariance: Array, work: Arra
     if covariance[2, 2] > _HEADING_SD**2:
         work[0, 2] = 1.0
         _measure(covariance, work, work[1, 2], 10 * _HEADING_SD**2)
-    if not math.isfinite(sample[MAG]):
+    if math.isnan(sample[MAG]):
         return
     field, known = apply(rotation(sensor, r.ORIENTATION), vec(sample, MAG)), vec(sensor, r.FIELD)
     if norm(known) == 0.0:
@@ -209,9 +209,9 @@ def _correct_sensor(sensor: Array, at: int, joined: bool, covariance: Array, wor
     span = sensor[r.SPAN]
     resting = sensor[r.SPIN] < (_REST_RATE**2 + 9 * covariance[at + r.E_GYR, at + r.E_GYR]) * span
     sensor[r.RESTED] = sensor[r.RESTED] + span if resting else 0.0
-    if sensor[r.TURNED] != 0.0:
+    if sensor[r.TURNED] != 0.0:  # this is old news by now, so it is taken in small steps
         work[0, at + 2] = 1.0
-        _measure(covariance, work, sensor[r.TURNED], _TURNED_SD**2)
+        _measure(covariance, work, sensor[r.TURNED], _TURNED_SD**2 + 5 * covariance[at + 2, at + 2])
         sensor[r.TURNED] = 0.0
     for k in range(3):
         if not joined:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from estimators.imu.calibrate import Calibration, Track
-from estimators.imu.placement import LEGS, part
+from estimators.imu.placement import LEGS, other_side, part
 from estimators.imu.rows import GRAVITY
 from estimators.imu.standing import STAND_S, Attempt
 from estimators.outputs import Notice
@@ -82,7 +82,13 @@ def _swaps(tracks: list[Track]) -> Iterator[tuple[str, str]]:
         if track.fit is None or track.parent is None or part(track.segment) not in LEGS:
             continue
         pair = f"{track.parent.segment} and {track.segment}"
-        if track.fit.unexplained > 0.25 or np.abs(track.fit.levers).max() > 0.55:
+        if track.crossed:
+            yield (
+                "imu_swapped",
+                f"The sensor named {other_side(track.segment)} moves with {track.parent.segment}, so left and right "
+                "seem to be swapped for one of them. Check which sensor is where.",
+            )
+        elif track.fit.unexplained > 0.35 or np.abs(track.fit.levers).max() > 0.55:
             yield (
                 "imu_swapped",
                 f"The sensors on {pair} do not move as if a joint connected them. One may be on another segment "

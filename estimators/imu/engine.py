@@ -200,7 +200,8 @@ class ImuEngine:
         for start, stop in (0, found.rows.start), (found.rows.start, len(ticks)):
             if stop > start:
                 orientations = np.array([track.orientation[start] for track in found.tracks])
-                outputs += follower.start_at(orientations, float(ticks[start, 0, TIME]))
+                still = start == found.rows.start and attempt.stand is not None
+                outputs += follower.start_at(orientations, float(ticks[start, 0, TIME]), still)
                 outputs += follower.feed(ticks[start:stop])
         return outputs
 

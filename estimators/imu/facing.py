@@ -49,7 +49,7 @@ def find_facing(motions: list[Motion], period: float) -> Facing:
     for parts in LEGS, ARMS:
         if limbs := [motion for motion in motions if part(motion.segment) in parts]:
             return _by_limbs(limbs)
-    return _by_trunk(motions[0], period)
+    return max(_by_vaulting(motions[0], period), _by_leaning(motions[0]), key=lambda facing: facing.sureness)
 
 
 def _by_limbs(limbs: list[Motion]) -> Facing:
@@ -69,7 +69,7 @@ def _by_limbs(limbs: list[Motion]) -> Facing:
     return Facing(axis - math.copysign(math.pi / 2, evidence), sureness)
 
 
-def _by_trunk(trunk: Motion, period: float) -> Facing:
+def _by_vaulting(trunk: Motion, period: float) -> Facing:
     """A walker vaults over each leg, speeding up forwards while falling."""
     upward = np.einsum("ti,ti->t", trunk.pose[:, 2], trunk.force)
     rise = np.cumsum(upward - upward.mean()) * period
@@ -78,6 +78,12 @@ def _by_trunk(trunk: Motion, period: float) -> Facing:
     x, y = -rise @ level
     correlation = math.hypot(x, y) / (float(np.linalg.norm(rise) * np.linalg.norm(level)) + 1e-9)
     return Facing(math.atan2(y, x), min(correlation / 0.3, float(rise.std()) / 0.03))
+
+
+def _by_leaning(trunk: Motion) -> Facing:
+    """A trunk that leans far leans forwards."""
+    x, y = -trunk.pose[:, 2, :2].mean(axis=0)
+    return Facing(math.atan2(y, x), math.hypot(x, y) / math.radians(12))
 
 
 def turnout(leg: list[Motion], facing: float) -> float:

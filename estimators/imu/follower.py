@@ -50,13 +50,13 @@ class Follower:
         self._readout, self.layout = _measured_only(skeleton, joints[:, step.SENSOR] >= 0)
         self._memory = np.zeros(step.MEMORY)
         self._memory[[step.LAST, step.RIGID, step.ZERO_SD]] = -math.inf, rigid, placement.zero_sd
-        self._slopes = np.zeros((len(self.chain.cov), 3))
+        self._work = np.zeros((2 * len(self.chain.cov) + 2, 3))
         self._legs = [(index, LegEvents(segments[index])) for index in event_sources(segments)]
         self._smoother: Smoother[tuple[int | None, Array, Array]] | None = Smoother(self.chain) if smooth else None
 
-    def start_at(self, orientations: Array, t: float) -> list[Output]:
-        """Begin afresh with the sensors' known orientations just before the time t."""
-        self.inertial = Inertial(self.placement, orientations, t)
+    def start_at(self, orientations: Array, t: float, still: bool) -> list[Output]:
+        """Begin afresh with the sensors' known orientations at the time t."""
+        self.inertial = Inertial(self.placement, orientations, t, still=still)
         self._memory[step.LAST] = -math.inf
         return self.drain()
 
@@ -65,7 +65,7 @@ class Follower:
         segments = self.inertial.run(ticks)
         values = np.empty((len(ticks), self.layout.size))
         if self._smoother is None:
-            step.run(self.chain, self._readout, self._joints, self._memory, self._slopes, ticks, segments, values)
+            step.run(self.chain, self._readout, self._joints, self._memory, self._work, ticks, segments, values)
         outputs: list[Output] = []
         for k in range(len(ticks)):
             t, number = ticks.item(k, 0, TIME), ticks.item(k, 0, SEQ)
@@ -78,7 +78,7 @@ class Follower:
                 outputs.append(State(t, seq, self.layout, values[k]))
                 continue
             outputs += self.drain(not t - self._memory[step.LAST] < step.RESTART_S)
-            step.advance(self.chain, self._joints, self._memory, self._slopes, t, segments[k])
+            step.advance(self.chain, self._joints, self._memory, self._work, t, segments[k])
             self._smoother.push(t, (seq, self._memory.copy(), segments[k].copy()))
         return outputs
 

@@ -229,6 +229,7 @@ class _Imus:
                 self._alignment.forget(index)
             self._sensors[:, aid.RESIDUAL] = self._misfits[:] = 0
         self._alignment.review(t)
+        # Markers steady the front end's heading too, which is how it learns a bias about the vertical.
         self.inertial.sensors[:, r.TURNED] = self._sensors[:, aid.HEADING_MISS] / _REVIEW_S
         self._sensors[:, aid.HEADING_MISS] = 0
         self._misfits[self._alignment.sums[:, 0, 0] > 10] = 0

@@ -26,11 +26,18 @@ _ROUGHNESS = 0.1  # the share of a change between samples that may be an error
 class Inertial:
     """The filter's arrays. Without `orientations` (sensors, 3, 3) at the time t, it finds them by itself.
 
-    Sensors that are not `placed` have unknown mounts and levers, so each is followed on its own.
+    Those of a person who is `still` are trusted more. Sensors that are not `placed` have unknown mounts and levers,
+    so each is followed on its own.
     """
 
     def __init__(
-        self, placement: Placement, orientations: Array | None = None, t: float = -math.inf, placed: bool = True
+        self,
+        placement: Placement,
+        orientations: Array | None = None,
+        t: float = -math.inf,
+        *,
+        still: bool = False,
+        placed: bool = True,
     ) -> None:
         count, links = len(placement.sensors), placement.links() if placed else []
         self.t = t
@@ -44,7 +51,8 @@ class Inertial:
             row[r.STOOD : r.STOOD + 3] = sensor.stood
             row[r.FEELS_MOTION], row[r.PLACED] = sensor.feels_motion, placed
             acc_sd = math.hypot(0.05, *sensor.acc_bias) if sensor.feels_motion else 0.0
-            sd += [0.02, 0.02, 0.1, *[0.1] * 3, *[sensor.gyr_bias_sd] * 3, *[acc_sd] * 3, 0.005 * sensor.feels_motion]
+            sd += [0.02, 0.02, 0.1, 0.1, 0.1, 0.1] if still else [0.15] * 3 + [2.0] * 3
+            sd += [*[sensor.gyr_bias_sd] * 3, *[acc_sd] * 3, 0.005 * sensor.feels_motion]
         for row, link in zip(self.links, links, strict=True):
             row[: r.MISFIT] = link.parent, link.child, *np.ravel(link.levers), link.slip, link.twist_sd
             sd += [0.1] * 6

@@ -131,7 +131,34 @@ def add_gyroscope(c: Chain, joint: int, rate: Vec, sd: float, slopes: Array) -> 
 
 
 @lean
-def add_accelerometer(c: Chain, joint: int, place: Vec, force: Vec, sd: float, slopes: Array) -> None:
-    """Measure the specific force at a place on a segment, both given in its axes."""
+def add_accelerometer(c: Chain, joint: int, place: Vec, force: Vec, sd: float, slopes: Array, shared: Array) -> None:
+    """Measure the specific force at a place on a segment, both given in its axes.
+
+    `shared` is (3m + 2, 3), and gathers the weighted slopes, misses and weights for `free_root`.
+    """
     miss = sub(apply(mat(c.world, joint), force), specific_force(c, joint, place, slopes))
     _gather(c, joint, np.int64(3), slopes, miss, _evenly(sd))
+    m, k = c.rates.shape[1], c.first[joint + 1] - 1
+    while k >= 0:
+        for i in range(k, 3 * m, m):
+            put_row(shared, i, add(row(shared, i), scale(1 / sd**2, row(slopes, i))))
+        k = c.above[k]
+    put_row(shared, 3 * m, add(row(shared, 3 * m), scale(1 / sd**2, miss)))
+    shared[3 * m + 1, 0] += 1 / sd**2
+
+
+@lean
+def free_root(c: Chain, sd: float, shared: Array) -> None:
+    """Let the root accelerate by about `sd` after all, which all accelerometers feel alike; empties `shared`.
+
+    This is the paper's free root with its translation, which no IMU observes, marginalised out.
+    """
+    size = len(c.cov)
+    share = 1 / (shared[size + 1, 0] + 1 / sd**2)
+    for i in c.used:
+        slope = scale(share, row(shared, i))
+        c.pull[i] -= dot(slope, row(shared, size))
+        for j in c.used:
+            c.information[i, j] -= dot(slope, row(shared, j))
+    for i in range(len(shared)):
+        put_row(shared, i, ZERO)

@@ -34,6 +34,11 @@ def part(name: str) -> str:
     return name.removesuffix("_l").removesuffix("_r")
 
 
+def other_side(segment: str) -> str:
+    """The same segment of the other limb."""
+    return part(segment) + {"_l": "_r", "_r": "_l"}.get(segment[-2:], "")
+
+
 class Sensor(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """One calibrated sensor. Vectors are in its own axes, and the columns of `mount` are its segment's axes.
 

@@ -44,7 +44,7 @@ def _usable(row: Array) -> bool:
         if not square < limit * limit or (start != GYR and square == 0.0):
             for k in range(start, start + size):
                 row[k] = math.nan
-    return math.isfinite(row[TIME]) and (math.isfinite(row[GYR] + row[ACC]) or math.isfinite(row[QUAT]))
+    return abs(row[TIME]) < math.inf and not (math.isnan(row[QUAT]) and (math.isnan(row[GYR]) or math.isnan(row[ACC])))
 
 
 @lean

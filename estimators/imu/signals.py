@@ -45,16 +45,16 @@ def _differentiate(ticks: Array, last: Array) -> None:
     for step in range(len(ticks)):
         for index in range(len(last)):
             sample, before = ticks[step, index], last[index]
-            if math.isfinite(sample[QUAT]):
+            if not math.isnan(sample[QUAT]):
                 now = from_quaternion(sample[QUAT], sample[QUAT + 1], sample[QUAT + 2], sample[QUAT + 3])
                 dt = sample[TIME] - before[9]
                 rate = scale(1 / dt, so3.log(times(transpose(rotation(before, 0)), now))) if dt < 0.3 else ZERO
                 put_vec(sample, GYR, rate)
-                if not math.isfinite(sample[ACC]):
+                if math.isnan(sample[ACC]):
                     put_vec(sample, ACC, unapply(now, scale(GRAVITY, UP)))
                 put_rotation(before, 0, now)
                 before[9] = sample[TIME]
-            if not math.isfinite(sample[GYR] + sample[ACC]):
+            if math.isnan(sample[GYR]) or math.isnan(sample[ACC]):
                 sample[HOLE] = math.inf
 
 

@@ -9,7 +9,7 @@ from estimators.filter.chain import Chain
 from estimators.filter.kinematics import forward
 from estimators.filter.readout import Readout, read
 from estimators.imu import rows as r
-from estimators.imu.measurements import add_accelerometer, add_gyroscope, add_orientation
+from estimators.imu.measurements import add_accelerometer, add_gyroscope, add_orientation, free_root
 from estimators.imu.rows import UP, offsets, put_rotation, rotation
 from estimators.lie import so3
 from estimators.lie.small import ZERO, Mat, cross, dot, mat, put_mat, scale, times, transpose, vec
@@ -23,7 +23,8 @@ LAST, HEADING, RIGID, ZERO_SD, MEMORY = offsets(1, 1, 1, 1)
 RESTART_S = 0.26
 _POSE_SD, _RATE_SD = 0.001, 0.1  # the front end's pose is followed closely; its own doubt is added to the SDs
 _GUESS_SD, _GUESSED_RATE_SD = 0.03, 0.5
-_RIGID_RATE_SD, _RIGID_FORCE_SD, _RIGID_POSE_SD = 0.03, 3.0, 0.3
+_RIGID_RATE_SD, _RIGID_FORCE_SD, _RIGID_POSE_SD = 0.03, 2.0, 0.3
+_ROOT_FORCE_SD = 5.0
 _TISSUE_SD = (math.radians(2.5), math.radians(2.5), math.radians(5.0))  # flexion, adduction, rotation
 _MISSING_SD = math.radians(30)
 _HEADING_MEMORY_S, _PELVIS_SWING = 2.0, math.radians(20)
@@ -91,7 +92,8 @@ def _restart(c: Chain, joints: Array) -> None:
 
 
 @lean
-def _measure(c: Chain, joints: Array, segments: Array, rigid: bool, dt: float, slopes: Array) -> None:
+def _measure(c: Chain, joints: Array, segments: Array, rigid: bool, dt: float, work: Array) -> None:
+    slopes, shared = work[: len(c.cov)], work[len(c.cov) :]
     for j in range(len(joints)):
         pose = rotation(joints[j], MEASURED)
         if not _present(joints[j], segments):
@@ -103,17 +105,18 @@ def _measure(c: Chain, joints: Array, segments: Array, rigid: bool, dt: float, s
         if not rigid:
             add_orientation(c, j, pose, _POSE_SD)
             continue
-        add_accelerometer(c, j, vec(joints[j], PLACE), vec(segment, r.FORCE), _RIGID_FORCE_SD, slopes)
+        add_accelerometer(c, j, vec(joints[j], PLACE), vec(segment, r.FORCE), _RIGID_FORCE_SD, slopes, shared)
         if j == 0:  # nothing else says where the body faces
             left, wanted = transpose(mat(c.world, 0))[1], transpose(pose)[1]
             turn = scale(math.atan2(cross(left, wanted)[2], dot(left, wanted)), UP)
             add_orientation(c, 0, times(so3.exp(turn), mat(c.world, 0)), _RIGID_POSE_SD / math.sqrt(dt + 1e-6))
     if rigid:
+        free_root(c, _ROOT_FORCE_SD, shared)
         ekf.add_priors(c, dt)
 
 
 @lean
-def advance(c: Chain, joints: Array, memory: Array, slopes: Array, t: float, segments: Array) -> None:
+def advance(c: Chain, joints: Array, memory: Array, work: Array, t: float, segments: Array) -> None:
     """Predict to the time t, and correct by the segments' rows at that tick."""
     dt, memory[LAST] = t - memory[LAST], t
     orders = 3 if memory[RIGID] else 2
@@ -125,8 +128,8 @@ def advance(c: Chain, joints: Array, memory: Array, slopes: Array, t: float, seg
     else:
         ekf.predict(c, dt)
     ekf.clear(c, orders)
-    _measure(c, joints, segments, orders == 3, dt, slopes)
-    if not ekf.update(c, orders) or not math.isfinite(c.world[-1, 0, 0]):
+    _measure(c, joints, segments, orders == 3, dt, work)
+    if not ekf.update(c, orders) or math.isnan(c.world[-1, 0, 0]):
         _restart(c, joints)
     # The direction of travel follows the root slowly through a stride, and closely through a turn.
     off = (math.atan2(-c.world[0, 0, 1], c.world[0, 1, 1]) - memory[HEADING] + math.pi) % math.tau - math.pi
@@ -153,9 +156,9 @@ def report(c: Chain, readout: Readout, joints: Array, memory: Array, segments: A
 
 @lean
 def run(
-    c: Chain, readout: Readout, joints: Array, memory: Array, slopes: Array, ticks: Array, segments: Array, out: Array
+    c: Chain, readout: Readout, joints: Array, memory: Array, work: Array, ticks: Array, segments: Array, out: Array
 ) -> None:
     """`advance` and `report` for each tick."""
     for k in range(len(ticks)):
-        advance(c, joints, memory, slopes, ticks[k, 0, 0], segments[k])
+        advance(c, joints, memory, work, ticks[k, 0, 0], segments[k])
         report(c, readout, joints, memory, segments[k], out[k])

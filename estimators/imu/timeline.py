@@ -14,6 +14,7 @@ from estimators.imu.settings import SEGMENTS, ImuSettings
 
 _WARM_UP_S = 1.0  # to hear from every sensor, and learn its rate and clock
 _REVIEW_S = 0.25
+_SHORTEST_PERIOD_S = 5e-4
 _KEPT_ROWS = 64  # behind the last tick, to know a repeat and to measure the rate
 _COUNTS = ("received", "repeated", "reordered", "late", "invalid")
 
@@ -204,7 +205,7 @@ class Timeline:
         steps = np.diff(self._samples[index, max(end - 2 * _KEPT_ROWS, 0) : end, TIME])
         steps = np.sort(steps[steps < 1.0] if steps.min() < 1.0 else steps)
         usual, mean = float(steps[len(steps) // 2]), float(steps.mean())
-        return usual if usual > 0.4 * mean else mean  # stamps given on arrival come in bunches
+        return max(usual if usual > 0.4 * mean else mean, _SHORTEST_PERIOD_S)  # stamps given on arrival come in bunches
 
     def _review(self) -> None:
         """Bring each sensor's clock shift up to date, and now and then its period."""

@@ -1,0 +1,154 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.imu_recordings import cut, in_turns, run
+from benchmarks.imu_simulations import over_network
+from estimators.frames import ImuFrame
+from estimators.imu.clock import Clock
+from estimators.imu.resample import GYR, HOLE, TIME
+from estimators.imu.settings import ImuSettings
+from estimators.imu.timeline import Timeline
+from estimators.outputs import State
+from estimators.settings import Settings
+from estimators.tracker import Tracker
+from tests.estimators.imu import scenes
+
+
+def ramp(sensor, rate=100.0, seconds=6.0, phase=0.0):
+    """A gyroscope that reads the true time, so that a tick shows when each sensor was read."""
+    t = np.arange(phase, seconds, 1 / rate)
+    return ImuFrame(sensor, t, np.outer(t, [1.0, 0, 0]), np.tile([0, 0, 9.8], (len(t), 1)))
+
+
+def ticks_of(frames, **settings):
+    timeline = Timeline(ImuSettings(**settings))
+    parts = [timeline.push(frame.sensor, frame) for frame in frames] + [timeline.flush()]
+    return np.concatenate([part for part in parts if part is not None]), timeline
+
+
+def skew(ticks):
+    """Seconds between the moments at which two sensors were read, where both were."""
+    both = (ticks[..., HOLE] == 0).all(axis=1)
+    return np.abs(ticks[both, 0, GYR] - ticks[both, 1, GYR])
+
+
+@pytest.mark.parametrize("ppm", [-200, 0, 80, 5000])
+def test_a_clock_finds_offset_and_drift_under_jitter(ppm):
+    rng, clock = np.random.default_rng(0), Clock()
+    for true in np.arange(0, 120, 0.02):
+        stamp = 77 + true * (1 + ppm * 1e-6)
+        clock.place(stamp, 1000 + true + rng.exponential(0.02))
+    assert clock.to_receiver(stamp) == pytest.approx(1000 + true, abs=1e-3)
+    assert -clock.drift * 1e6 == pytest.approx(ppm, abs=30)
+    assert clock.delay == pytest.approx(0.02, abs=0.008)
+
+
+@pytest.mark.parametrize("batch", [1, 7])
+@pytest.mark.parametrize("period", [2**32 * 1e-6, 2**16 * 1e-3, 2**32 * 1e-3])
+def test_a_counter_that_wraps_loses_nothing(period, batch):
+    frames = over_network([ramp("pelvis"), ramp("thigh_l")], loss=0, batch=batch, drift_ppm=0)
+    first = min(frame.t[0] for frame in frames if frame.sensor == "thigh_l")
+    frames = [replace(f, t=(f.t - first - 3.025) % period) if f.sensor == "thigh_l" else f for f in frames]
+    ticks, timeline = ticks_of(frames)
+    health = timeline.health()["thigh_l"]
+    assert (health["wraps"], health["restarts"], health["invalid"], health["late"]) == (1, 0, 0, 0)
+    assert skew(ticks)[100:].max() < 0.01
+
+
+@pytest.mark.parametrize("who", ["pelvis", "thigh_l"])
+def test_a_reboot_is_followed_and_time_runs_on(who):
+    frames = over_network([ramp("pelvis", seconds=9), ramp("thigh_l", seconds=9)], loss=0, outage=(0, 0))
+    frames = [
+        replace(f, t=f.gyr[:, 0] - 4.5) if f.sensor == who and f.gyr[0, 0] > 4 else f
+        for f in frames
+        if f.sensor != who or not 4 < f.gyr[0, 0] < 4.5
+    ]
+    ticks, timeline = ticks_of(frames)
+    assert timeline.health()[who]["restarts"] == 1
+    assert np.diff(ticks[:, 0, TIME]).min() > 0
+    assert ticks[-1, 0, TIME] == pytest.approx(9, abs=0.1)
+    assert skew(ticks[-300:]).max() < 0.005
+
+
+def test_one_wild_stamp_is_dropped():
+    frames = over_network([ramp("pelvis"), ramp("thigh_l")], loss=0)
+    for at, stamp in (500, 1e9), (700, np.nan), (900, -3e3):
+        frames[at] = replace(frames[at], t=np.array([stamp]))
+    ticks, timeline = ticks_of(frames)
+    assert sum(health["invalid"] for health in timeline.health().values()) == 3
+    assert len(ticks) == pytest.approx(600, abs=2)
+
+
+@given(st.randoms(use_true_random=False))
+def test_order_and_repeats_within_the_wait_change_nothing(random):
+    whole = [ramp("pelvis", seconds=1.6), ramp("thigh_l", seconds=1.6)]
+    frames = [replace(cut(imu, slice(k, k + 1)), arrival=imu.t[k]) for k in range(160) for imu in whole]
+    rng = np.random.default_rng(random.getrandbits(32))
+    late = [replace(f, arrival=f.arrival + rng.uniform(0, 0.08)) for f in frames + frames[::9]]
+    shuffled, timeline = ticks_of(sorted(late, key=lambda frame: frame.arrival), clocks="shared")
+    np.testing.assert_array_equal(shuffled[:, 0], ticks_of(frames, clocks="shared")[0][:, 0])
+    assert sum(health["repeated"] for health in timeline.health().values()) == len(frames[::9])
+
+
+def test_rates_and_batches_may_differ():
+    slow = over_network([ramp("thigh_l", 100), ramp("pelvis", 60, phase=0.003)], loss=0, batch=30, jitter_s=0.002)
+    fast = over_network([ramp("thigh_l", 100)], loss=0, jitter_s=0.002)
+    ticks, timeline = ticks_of(sorted(fast + [f for f in slow if f.sensor == "pelvis"], key=lambda f: f.arrival))
+    assert {name: health["rate_hz"] for name, health in timeline.health().items()} == {"thigh_l": 100, "pelvis": 60}
+    assert len(skew(ticks)) > 590
+    assert skew(ticks).max() < 0.003
+
+
+@pytest.mark.parametrize(("speed", "offset"), [(1, 0), (5, 0), (300, 0), (4, 700.0)])
+def test_a_hurried_replay_keeps_the_sensors_together(speed, offset):
+    rng = np.random.default_rng(1)
+    frames = [
+        replace(f, t=f.t + offset * (f.sensor == "pelvis"), arrival=f.t[-1] / speed + rng.uniform(0, 2e-4))
+        for f in in_turns([ramp("pelvis"), ramp("thigh_l")], seconds=0.05)
+    ]
+    ticks, _ = ticks_of(frames)
+    assert len(skew(ticks)) > 580
+    assert skew(ticks)[100:].max() < (0.005 if offset else 1e-9)
+
+
+@pytest.mark.parametrize("wait", [0.05, 0.3])
+def test_a_silent_sensor_delays_the_others_by_the_wait_and_shows_at_once(wait):
+    tracker, behind, first_shown = Tracker(Settings(imu=ImuSettings(wait_s=wait))), [], None
+    for frame in over_network(scenes.imus(("thigh_r", "shank_r")), loss=0, jitter_s=0.001):
+        now = frame.arrival - 500
+        if frame.sensor == "shank_r" and now > 8:
+            continue
+        behind += [now - output.t for output in tracker.feed(frame) if now > 8 and isinstance(output, State)]
+        if first_shown is None and now > 8 and tracker.status()["sensors"]["shank_r"]["silent_s"]:
+            first_shown = now
+    assert len(behind) > 790
+    assert max(behind) < wait + 0.04
+    assert behind[-1] < 0.01
+    assert first_shown < 8.2 + wait
+    assert "silent" in tracker.status()["sensors"]["shank_r"]["problem"]
+
+
+def test_a_sensor_that_comes_back_is_picked_up_again():
+    result = run(in_turns(scenes.imus(shank_l=lambda imu: cut(imu, (imu.t < 7) | (imu.t > 9)))))
+    assert [n.code for n in result.notices if n.code != "calibrated"] == ["imu_silent", "imu_back"]
+    during, after = (result.states[row] for row in (800, 1500))
+    knee, other = (during.layout.channels.index(f"knee_{side}_flexion") for side in "lr")
+    assert np.degrees(during.sd[knee]) > 20 > 7 > np.degrees(max(during.sd[other], after.sd[knee]))
+    assert scenes.errors(result, 7, 9)["knee_r_flexion"] < 1
+    assert scenes.worst(result, 11, plane="flexion") < 1.5
+
+
+def test_a_bad_network_with_an_outage_is_survived():
+    result = run(over_network(scenes.imus(), outage=(8, 10)))
+    assert scenes.worst(result, 2, 8, "flexion") < 1
+    assert scenes.worst(result, 12.5, plane="flexion") < 1.5
+
+
+def test_the_size_of_batches_does_not_matter():
+    legs = scenes.imus(("thigh_r", "shank_r"))
+    whole, small = run(legs), run(in_turns(legs, seconds=0.03))
+    np.testing.assert_array_equal([s.values for s in whole.states], [s.values for s in small.states])
