@@ -19,7 +19,7 @@ from offline.track import track
 
 MINUTES = 120
 FRAMES_A_MINUTE = 6000
-WINDOW = 500  # frames sent ahead of the states, which keeps the service busy but not overloaded
+WINDOW = 300  # frames sent ahead of the states, which keeps the service busy but not overloaded
 
 
 def walk(minutes: float) -> Iterator[MarkerFrame]:

@@ -26,8 +26,8 @@ def connect(socket: zmq.Socket, endpoint: str, keys: Path | None = None) -> None
             secure_client(socket, folder)
         socket.ipv6 = "[" in endpoint
         socket.connect(endpoint)
-    except zmq.ZMQError as error:
-        raise GaitstreamError(f"{endpoint} is no ZeroMQ endpoint ({error}). Write it like {INGEST}.") from None
+    except zmq.ZMQError:
+        raise GaitstreamError(f"{endpoint} is no ZeroMQ endpoint. Write it like {INGEST}.") from None
 
 
 class _Client:

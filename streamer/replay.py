@@ -14,7 +14,6 @@ from typing import TypeAlias
 from devices.inputs import Input
 from devices.mqtt import MqttLink, is_mqtt, require_protection
 from devices.wire.inputs import Control, encode
-from devices.wire.topics import check_subject
 from devices.zeromq import Sender
 from estimators.errors import GaitstreamError
 from estimators.frames import Frame, ImuFrame, MarkerFrame
@@ -70,7 +69,6 @@ def _recorded(source: Input) -> Iterator[Timed]:
 
 async def stream(messages: Iterable[Timed], subject: str, target: Target, speed: float = 1.0) -> int:
     """Send each message when it is due, or at speed 0 as fast as they are taken. Gives the number of frames."""
-    check_subject(subject)
     if not 0 <= speed < math.inf:
         raise GaitstreamError(f"--speed {speed:g} is no speed. 1 is real time, and 0 as fast as possible.")
     frames, origin = 0, None

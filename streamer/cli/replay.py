@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from devices.wire.topics import INGEST
+from devices.wire.topics import INGEST, check_subject
 from streamer.cli.common import Imu, Input, SetupFile, Stand, Static
 from streamer.cli.options import Insecure, Keys
 
@@ -35,8 +35,7 @@ def command(
 
     log = logging.getLogger("gaitstream.replay")
     source = open_input(path, static=static, imu=imu, stand=stand, setup=setup)
-    if subject is None:
-        subject = source.name if source.recording else subject_for(source.name)
+    subject = check_subject(subject or (source.name if source.recording else subject_for(source.name)))
     log.info("Streaming to %s as %s.", to.rpartition("@")[2], subject)
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         frames = runner.run(stream(schedule(source), subject, Target(to, keys, insecure), speed))

@@ -250,10 +250,12 @@ class Subject:
         self._saved, calibration = now_ns(), self._tracking.calibration
         if calibration is None:
             return
+        # A calibration that the end of the stream forced, from too few frames, is no start for another run.
+        forced = self._finished and self._recorded_calibration is None
         if calibration != self._recorded_calibration:
             self._recorded_calibration = calibration
             self.voice.record("calibration", {"calibration": calibration})
-        if self._shared.notes and self.ended in (None, "stopped"):
+        if self._shared.notes and self.ended in (None, "stopped") and not forced:
             self._shared.notes.save(self.name, calibration, self._trials.name)
 
     def _say(self, level: Literal["info", "warning", "error"], code: str, text: str) -> None:
