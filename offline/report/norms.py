@@ -47,7 +47,7 @@ def build_report(built: Built, name: str) -> Report:
         "wider. Shibata's criterion is the median (and range) of the number of harmonics that single curves ask for, "
         "up to 12. It runs high on filtered data.",
     )
-    repairs = f" {count(built.repaired, 'isolated bad point')} had to be replaced." if built.repaired else ""
+    repairs = f" The fits replaced {count(built.repaired, 'isolated bad point')}." if built.repaired else ""
     sections = [
         Section("Regions", pictures("regions", parts, draw, key, caption)),
         Section("Numbers", [table]),

@@ -32,7 +32,7 @@ def plan_report(plan: Plan) -> Report:
         for part, curve in plan.channels.items()
     ]
     methods = (
-        "Power is that of the functional bootstrap in `gaitstream compare`, for two unpaired groups of one size, at "
+        "Power is that of the functional bootstrap in the compare command, for two unpaired groups of one size, at "
         f"the level {plan.alpha:g} shared among {count(len(plan.channels), 'curve')}. It was simulated with seed "
         f"{plan.seed} from Gaussian curves that vary as the pilot's do. A small pilot gives a rough answer."
     )

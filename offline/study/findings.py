@@ -32,15 +32,15 @@ def findings(results: Results) -> list[str]:
     if rest := differing[_SENTENCES:]:
         named = listing([_lower(each.part.title) for each in rest])
         sentences.append(f"Smaller differences: {named if len(rest) <= _NAMED else count(len(rest), 'more curve')}.")
-    local = _local_only([each for each in judged if each.p_adjusted > alpha], results)
+    sentences += _local_only([each for each in judged if each.p_adjusted > alpha], results, named=not sentences)
     cautions: list[str] = []
     if not sentences:
-        headline, *cautions = _nothing(results, hedged=bool(local or joints))
+        headline, *cautions = _nothing(results, hedged=bool(joints))
         sentences = [headline]
     if joints and not results.options.realign:
         titles = list(dict.fromkeys(_lower(each.part.title) for each in results.joints if each.p_adjusted <= alpha))
         sentences.append(f"Different as rotations in three dimensions: {listing(titles)}.")
-    return sentences + local + _measures(results) + cautions
+    return sentences + _measures(results) + cautions
 
 
 def _size(result: ChannelResult) -> float:
@@ -115,12 +115,11 @@ def _joint(result: JointResult, results: Results, named: bool) -> str:
     return f"{opening}: by up to {number(tubes.turn_deg[where].max())}°, most of all in {plane}, {span} {source}."
 
 
-def _local_only(channels: list[ChannelResult], results: Results) -> list[str]:
+def _local_only(channels: list[ChannelResult], results: Results, named: bool) -> list[str]:
     """Narrow differences, which the test of whole curves can miss."""
     return [
-        f"By the point-by-point test alone, {_lower(each.part.title)} "
-        f"{_change(contrast, unit_of(each.part.name), results)} "
-        f"({_source(results, group, False)}{p_phrase(p, contrast.max_t.beyond)})."
+        f"{each.part.title} {_change(contrast, unit_of(each.part.name), results)} "
+        f"({_source(results, group, named)}{p_phrase(p, contrast.max_t.beyond)} by the point-by-point test alone)."
         for each in sorted(channels, key=_size, reverse=True)
         for group, contrast, p in zip(results.design.names[1:], each.curves.contrasts, each.max_t_adjusted, strict=True)
         if p <= results.options.alpha
@@ -132,7 +131,7 @@ def _nothing(results: Results, hedged: bool) -> list[str]:
     grid, tested = results.grid, results.channels
     within = f" from {grid[0]:.0f} to {grid[-1]:.0f} % of the {results.phases.of}" if results.options.interval else ""
     opening = "No single curve differs as a whole" if hedged else "No curve differs clearly"
-    sentences = [f"{opening} {_between(results)}{within}{', but other tests find a difference' if hedged else ''}."]
+    sentences = [f"{opening} {_between(results)}{within}{', but joints do' if hedged else ''}."]
     if unadjusted := [each for each in tested if each.curves.bootstrap.p <= results.options.alpha]:
         sentences.append(
             f"Without adjusting for {count(len(tested), 'curve')}, these would count as different, as some do by "

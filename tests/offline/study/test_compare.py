@@ -39,6 +39,12 @@ def test_a_change_in_one_leg_is_named_with_its_size_and_phase(cli, saved, tmp_pa
     assert len((tmp_path / "out" / "differences.csv").read_text().splitlines()) == 1 + 8 * 101
 
 
+def test_a_narrow_change_that_the_bootstrap_misses_is_still_the_headline():
+    found = compared(strides(0, 30), strides(1, 30, change=1.8 * (abs(GRID - 70) < 2)))
+    assert found["channels"]["knee_flexion"]["p"] > 0.05
+    assert "from 69 to 71 %" in found["finding"] and "point-by-point test alone" in found["finding"]
+
+
 def test_no_change_says_how_much_could_be_hidden():
     found = compared(walk(2), walk(3))
     assert found["finding"] == "No curve differs clearly between A and B."
