@@ -46,19 +46,23 @@ def delay(rng: np.random.Generator, change: Array, after: int) -> float:
     return first_alarm(curves, CHANNELS, baseline=60) - after
 
 
-def simulate(walks: int) -> None:
+def false_alarms(walks: int) -> None:
     rng = np.random.default_rng(0)
-    print(f"| Unchanged walks of {WALK} strides | Walks | With an alarm | 95 % interval |\n|---|---|---|---|")
+    print(f"\n| Unchanged walks of {WALK} strides | Walks | With an alarm | 95 % interval |\n|---|---|---|---|")
     for name, case in UNCHANGED.items():
         runs = walks // 2 if case else walks
         alarms = sum(raises_alarm(rng, **case) for _ in range(runs))
         low, high = binomtest(alarms, runs).proportion_ci()
         print(f"| {name} | {runs} | {100 * alarms / runs:.1f} % | {100 * low:.1f} to {100 * high:.1f} % |", flush=True)
+
+
+def delays(walks: int) -> None:
+    rng = np.random.default_rng(1)
     print("\n| Change in knee flexion | Strides after the baseline | Median delay | Quartiles |\n|---|---|---|---|")
     for name, change in CHANGED.items():
         for after in (0, 100):
-            delays = [delay(rng, change, after) for _ in range(walks // 2)]
-            low, median, high = np.quantile(delays, [0.25, 0.5, 0.75], method="higher")
+            taken = [delay(rng, change, after) for _ in range(walks // 2)]
+            low, median, high = np.quantile(taken, [0.25, 0.5, 0.75], method="higher")
             print(f"| {name} | {after} | {median:.0f} | {low:.0f} to {high:.0f} |", flush=True)
 
 
@@ -88,6 +92,8 @@ def real_runs() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--walks", type=int, default=300, help="walks in the first case; the others take half")
-    simulate(parser.parse_args().walks)
-    cost()
+    walks = parser.parse_args().walks
     real_runs()
+    cost()
+    delays(walks)
+    false_alarms(walks)

@@ -63,7 +63,7 @@ class _Sums:
         plain = lagged / np.maximum(self.squares - n * mean**2, 1e-12)
         unbiased = (n * plain + 1) / (n - 4)
         common = min(max(float(unbiased.mean()), 0.0), 0.9)
-        sampling = (1 - common**2) / n
+        sampling = (1 - common**2) * n / (n - 4) ** 2
         between = max(float(unbiased.var()) - sampling, 0.05**2)
         trust = between / (between + sampling)
         return np.clip(common + trust * (unbiased - common) + 0.5 * math.sqrt(trust * sampling), 0.0, 0.95)

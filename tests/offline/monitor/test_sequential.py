@@ -40,6 +40,13 @@ def test_false_alarms_stay_below_the_setting(baseline, rho):
     assert setting / 20 < np.mean(highest >= 1) < setting
 
 
+def test_a_short_baseline_does_not_pass_off_strong_correlation_as_a_change():
+    features, setting = 5000, 2e-3  # as small a share as a feature has among many
+    series = lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(80, features)), axis=0)[30:]
+    test = ChangeTest(series[:10], np.ones(features), setting, horizon=500, smallest=0)
+    assert np.mean(np.max([test.add(row).by_feature for row in series[10:]], axis=0) >= 1) < setting
+
+
 def test_a_3_degree_change_in_swing_is_flagged_within_15_strides():
     rng, channels, delays = np.random.default_rng(3), channels_of("l"), []
     for _ in range(25):
