@@ -12,7 +12,7 @@ from estimators.filter.dense import copy, invert
 from estimators.imu import alignment as al
 from estimators.imu import rows as r
 from estimators.imu.measurements import add_gyroscope, add_weighted_orientation
-from estimators.imu.rows import UP, offsets, put_rotation, rotation
+from estimators.imu.rows import UP, gain, offsets, put_rotation, rotation
 from estimators.imu.signals import from_quaternion
 from estimators.lie import so3
 from estimators.lie.small import (
@@ -46,9 +46,9 @@ from estimators.lie.small import (
     POSE,  # the last that they gave
     POSE_AT,
     SPEED,  # at which they have it tilt; NaN if unknown
-    HEADING_MISS,  # the integral of the sensor's error of heading
+    MISS,  # the integral of the sensor's error, in its own world
     AID_ROW,
-) = offsets(1, 2, 1, 1, 1, 9, 9, 1, 1, 1)
+) = offsets(1, 2, 1, 1, 1, 9, 9, 1, 1, 3)
 
 _SEEN_SD = math.radians(10)
 _SETTLED_SD = math.radians(4)
@@ -189,7 +189,8 @@ def correct(
         if not model[al.KNOWN]:
             continue
         mount = _mount(model, features)
-        pose = times(so3.exp(scale(model[al.HEADING], UP)), times(orientation, mount))
+        heading = so3.exp(scale(model[al.HEADING], UP))
+        pose = times(heading, times(orientation, mount))
         unsure = unapply(mount, sub(orientation[2], vec(model, al.MEAN_UP)))
         # An unknown heading tips the segment sideways as it leaves its mean tilt, and to second order any way.
         unknown = model[al.HEADING_VARIANCE]
@@ -203,7 +204,7 @@ def correct(
             for k in range(3):
                 square += own[k] ** 2 / (1 + (usual[k][k] + noise[k][k]) / _SURE_SD**2) ** 2
             sensor[RESIDUAL] += dt / 2 * (square - sensor[RESIDUAL])
-            sensor[HEADING_MISS] += dt * miss[2] / (1 + (square / _LARGE_MISS**2) ** 2)
+            gain(sensor, MISS, dt / (1 + (square / _LARGE_MISS**2) ** 2), unapply(heading, miss))
             noise = plus(noise, (square / _LARGE_MISS**2) ** 3, noise)
             if square > (2 * _LARGE_MISS) ** 2:
                 continue

@@ -14,6 +14,7 @@ _STRAY_S = 1.0  # a stamp may be this far behind the newest and still be merely 
 _LEAP_S = 5.0  # or this much further ahead than the time that has passed
 _CONFIRMATIONS = 3
 _BINS = 60
+_CRYSTAL = 1e-4  # the drift to expect, unless a larger one is beyond doubt
 
 
 class Clock:
@@ -103,14 +104,25 @@ class Clock:
         points = list(self._quickest)
         if len(points) < 3:
             return
-        middle = fmean(t for t, _ in points)
-        (t0, y0), (t1, y1) = next(edge for edge in pairwise(_lower_hull(points)) if edge[1][0] >= middle)
-        slope = (y1 - y0) / (t1 - t0)
-        self.scatter = median(y - y0 - slope * (t - t0) for t, y in points)
-        # A slope that the scatter could have made is shrunk towards none. A few points hide their scatter.
-        doubt = (2 * self.scatter + 0.05 / len(points) ** 2) / (points[-1][0] - points[0][0])
-        self.drift = max(-0.999, slope**3 / (slope**2 + doubt**2))
-        self._anchor = min(points, key=lambda point: point[1] - self.drift * (point[0] - middle))
+        half = len(points) // 2
+        slope, early, late = (_edge_slope(part) for part in (points, points[: half + 1], points[half:]))
+        steady = max(abs(early - slope), abs(late - slope)) < abs(slope) / 2  # unlike congestion
+        slope = slope if steady else median((0.0, early, late))
+        heights = sorted(y - slope * (t - points[0][0]) for t, y in points)
+        self.scatter = heights[len(heights) // 3] - heights[0]
+        doubt = (3 * self.scatter + 0.05 / len(points) ** 2) / (points[-1][0] - points[0][0])  # few points hide scatter
+        if steady and abs(slope) > 2 * doubt:
+            self.drift = max(slope, -0.999)
+        else:
+            self.drift = max(-2 * _CRYSTAL, min(slope / (1 + (doubt / _CRYSTAL) ** 2), 2 * _CRYSTAL))
+        self._anchor = min(points, key=lambda point: point[1] - self.drift * (point[0] - points[0][0]))
+
+
+def _edge_slope(points: list[tuple[float, float]]) -> float:
+    """The slope of the line that lies under all the points and closest to them."""
+    middle = fmean(t for t, _ in points)
+    (t0, y0), (t1, y1) = next(edge for edge in pairwise(_lower_hull(points)) if edge[1][0] >= middle)
+    return (y1 - y0) / (t1 - t0)
 
 
 def _lower_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -54,7 +54,7 @@ _REPETITION = 3.0
 _SPEED_SD = 3.0  # m/s, as if each window were independent
 _REST_RATE = 0.03  # rad/s
 _HEADING_SD = 1.0  # rad: where the doubt about the overall heading stops growing
-_TURNED_SD = 0.1  # rad, of what markers say
+_TURNED_SD = (0.03, 0.03, 0.1)  # rad, of what markers say
 _FREE_TWIST = 0.5  # rad
 _FIELD_CHANGE = 0.1  # of the field's strength
 
@@ -209,14 +209,14 @@ def _correct_sensor(sensor: Array, at: int, joined: bool, covariance: Array, wor
     span = sensor[r.SPAN]
     resting = sensor[r.SPIN] < (_REST_RATE**2 + 9 * covariance[at + r.E_GYR, at + r.E_GYR]) * span
     sensor[r.RESTED] = sensor[r.RESTED] + span if resting else 0.0
-    if sensor[r.TURNED] != 0.0:  # this is old news by now, so it is taken in small steps
-        work[0, at + 2] = 1.0
-        _measure(covariance, work, sensor[r.TURNED], _TURNED_SD**2 + 5 * covariance[at + 2, at + 2])
-        sensor[r.TURNED] = 0.0
     for k in range(3):
+        if sensor[r.TURNED + k] != 0.0:  # this is old news by now, so it is taken in small steps
+            work[0, at + k] = 1.0
+            _measure(covariance, work, sensor[r.TURNED + k], _TURNED_SD[k] ** 2 + 6 * covariance[at + k, at + k])
+            sensor[r.TURNED + k] = 0.0
         if not joined:
             work[0, at + r.E_VELOCITY + k] = 1.0
-            sd = _SPEED_SD if sensor[r.FEELS_MOTION] else 0.01
+            sd = 0.01 if not sensor[r.FEELS_MOTION] else _SPEED_SD if sensor[r.PLACED] else 2 * _SPEED_SD
             _measure(covariance, work, -sensor[r.VELOCITY + k], sd * sd)
         if sensor[r.RESTED] > 1.0:
             work[0, at + r.E_GYR + k] = 1.0

@@ -26,6 +26,7 @@ from estimators.outputs import Notice, Output, State
 from estimators.settings import Settings
 
 _HOLD_LIVE_S, _HOLD_STORED_S = 40.0, 600.0
+_PATIENCE_S = 1.5  # with a late sensor, while calibrating
 
 
 class ImuEngine:
@@ -43,6 +44,7 @@ class ImuEngine:
         self._settings, self._smooth = settings.imu, smooth
         self._static, self._all_settings = static, settings
         self._intake = Intake(settings.imu)
+        self._intake.timeline.patience_s = _PATIENCE_S
         self._watch = Watch(self._intake.timeline.segments, settings.imu.stand)
         self._columns, self._scales = np.zeros(0, dtype=np.int64), np.zeros((0, 3))
         self._heard = 0
@@ -227,6 +229,7 @@ class ImuEngine:
 
     def _adopt(self, placement: Placement) -> Follower:
         self.follower = Follower(placement, self._settings.model == "rigid", self._smooth)
+        self._intake.timeline.patience_s = 0.0
         field = 1.0 if self._settings.magnetometer else math.nan
         self._scales = np.array([(sensor.gyr_scale, sensor.acc_scale, field) for sensor in placement.sensors])
         return self.follower

@@ -60,12 +60,12 @@ class FusedEngine:
         else:
             self._heard = True
             self._take(self._intake.push(frame))
-        return self._release(self._wait_s + timeline.batch + 0.05)
+        return self._release(self._wait_s + timeline.batch + self._lag.transit + 0.05)
 
     def finish(self) -> list[Output]:
         self._take(self._intake.flush())
         outputs = self._release(-1.0) + self._widen(self._markers.finish())
-        if unused := [name for name, fit in self._fits().items() if fit["problem"]]:
+        if unused := [name for name, fit in self._fits().items() if fit["problem"] or not fit["aligned"]]:
             text = f"By the end, the sensors on {', '.join(unused)} were not being used with the markers."
             outputs.append(Notice(self._imus.t if self._imus else 0.0, "warning", "imu_unused", text))
         return outputs
@@ -147,11 +147,12 @@ class _Imus:
         self._chain: Chain | None = None
         self._work = np.zeros(0), np.zeros((0, 3))
         self._reviewed = -math.inf
+        self._live = False
         self._misfits = np.zeros(len(segments), dtype=int)
 
     def add(self, ticks: Array, live: bool) -> None:
         """Integrate ticks in SI units, and keep the result for the marker frames to come."""
-        before = self.inertial.t
+        before, self._live = self.inertial.t, live
         rows, times = self.inertial.run(ticks), ticks[:, 0, TIME].tolist()
         self._ticks.extend(zip(times, rows, strict=True))
         self._lag.felt(times, rows)
@@ -228,10 +229,11 @@ class _Imus:
             for index in range(len(self.segments)):
                 self._alignment.forget(index)
             self._sensors[:, aid.RESIDUAL] = self._misfits[:] = 0
-        self._alignment.review(t)
-        # Markers steady the front end's heading too, which is how it learns a bias about the vertical.
-        self.inertial.sensors[:, r.TURNED] = self._sensors[:, aid.HEADING_MISS] / _REVIEW_S
-        self._sensors[:, aid.HEADING_MISS] = 0
+        if self._lag.measured or not self._live:  # live, the lag is unknown until the person has moved
+            self._alignment.review(t)
+        # Markers steady the front end too, which is how it learns a bias about the vertical.
+        self.inertial.sensors[:, r.TURNED : r.TURNED + 3] = self._sensors[:, aid.MISS :] / _REVIEW_S
+        self._sensors[:, aid.MISS :] = 0
         self._misfits[self._alignment.sums[:, 0, 0] > 10] = 0
         for index in np.flatnonzero(self._sensors[:, aid.RESIDUAL] > _POOR_FIT**2):
             self._alignment.forget(index)

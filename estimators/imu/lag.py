@@ -20,18 +20,20 @@ class Lag:
 
     def __init__(self) -> None:
         self.offset = 0.0
+        self.transit = 0.0  # by how much longer the IMUs' samples take to arrive
         self._gaps: deque[float] = deque(maxlen=25)
         self._felt: deque[tuple[float, Array]] = deque()
         self._seen: deque[tuple[float, Array]] = deque()
         self._reviewed = -math.inf
-        self._jumped = self._measured = False
+        self._jumped = self.measured = False
 
     def met(self, marker_t: float, imu_t: float) -> None:
         """A marker frame arrived when the IMUs' clock stood at about this time."""
         self._gaps.append(imu_t - marker_t)
-        allowed = _SAME_CLOCK_S + _REACH_S * self._measured
+        self.transit = min(max(self.offset - min(self._gaps), 0.0), _SAME_CLOCK_S + _REACH_S)
+        allowed = _SAME_CLOCK_S + _REACH_S * self.measured
         if len(self._gaps) == self._gaps.maxlen and all(abs(gap - self.offset) > allowed for gap in self._gaps):
-            self.offset, self._jumped, self._measured = median(self._gaps), True, False
+            self.offset, self._jumped, self.measured = median(self._gaps), True, False
 
     def felt(self, times: list[float], rows: Array) -> None:
         """Note the front end's output: how fast each sensor tilts."""
@@ -53,7 +55,7 @@ class Lag:
     def review(self, t: float) -> bool:
         """Now and then, match the two. True if the offset has changed by enough to spoil what was learnt."""
         jumped, self._jumped = self._jumped, False
-        if 0 <= t - self._reviewed < _REVIEW_S * (1 + 4 * self._measured):
+        if 0 <= t - self._reviewed < _REVIEW_S * (1 + 4 * self.measured):
             return jumped
         self._reviewed = t
         while self._felt and self._felt[0][0] < t + self.offset - _WINDOW_S - _REACH_S:
@@ -61,7 +63,7 @@ class Lag:
         change = self._match(t)
         if change is None:
             return jumped
-        self._measured = True
+        self.measured = True
         self.offset += change if abs(change) > _MINOR_S / 2 else 0.0
         return jumped or abs(change) > _MINOR_S
 

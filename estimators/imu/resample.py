@@ -163,8 +163,13 @@ def _next_tick(samples: Array, sensors: Array, lead: int, last: float) -> float:
 
 
 @lean
-def release(samples: Array, sensors: Array, lead: int, last: float, now: float, wait: float, out: Array) -> int:
-    """Write the ticks after `last` that need no more waiting at the time `now`, and give their number."""
+def release(
+    samples: Array, sensors: Array, lead: int, last: float, now: float, waits: tuple[float, float], out: Array
+) -> int:
+    """Write the ticks after `last` that need no more waiting at the time `now`, and give their number.
+
+    The waits are for a sensor that has sent nothing so late yet, and for a hole to be filled.
+    """
     for done in range(len(out)):
         tick = _next_tick(samples, sensors, lead, last)
         if tick > now + _SAME_S or tick == math.inf:
@@ -176,9 +181,13 @@ def release(samples: Array, sensors: Array, lead: int, last: float, now: float, 
                 row += 1
             newest = rows[row - 1, TIME] if row else -math.inf
             if row == sensor.count:  # nothing yet: wait, unless the sensor has gone silent
-                if now - sensor.shift - newest < wait + sensor.batch:
+                if now - sensor.shift - newest < waits[0] + sensor.batch:
                     return done
-            elif rows[row, TIME] > t + _SAME_S and rows[row, TIME] - newest > 1.6 * sensor.period and now - tick < wait:
+            elif (
+                rows[row, TIME] > t + _SAME_S
+                and rows[row, TIME] - newest > 1.6 * sensor.period
+                and now - tick < waits[1]
+            ):
                 return done  # the hole may yet be filled
         for index in range(len(sensors)):
             rows, sensor = samples[index], sensors[index]

@@ -32,7 +32,7 @@ def offsets(*sizes: int) -> Array:
     PRESENT,
     FEELS_MOTION,  # 0 if it gives only orientations
     PLACED,  # 0 if its mount is unknown, as beside markers
-    TURNED,  # by how much markers say that its heading is off
+    TURNED,  # by how much markers say that it is off, as a rotation vector in the world
     RESTED,  # seconds at rest
     DISTURBED,  # seconds until the magnetic field is trusted again
     FROZEN,  # seconds for which it has repeated one sample
@@ -46,7 +46,7 @@ def offsets(*sizes: int) -> Array:
     GYR_DOUBT,  # and of the variance that rough or missing samples add
     ACC_DOUBT,
     SENSOR_ROW,
-) = offsets(9, 9, 3, 3, 3, 1, 3, 3, 3, 6, 1, 1, 1, 1, 1, 1, 1, 1, 9, 1, 3, 3, 1, 3, 1, 1)
+) = offsets(9, 9, 3, 3, 3, 1, 3, 3, 3, 6, 1, 1, 1, 3, 1, 1, 1, 1, 9, 1, 3, 3, 1, 3, 1, 1)
 (  # A link between two sensors
     PARENT,
     CHILD,

@@ -93,7 +93,9 @@ def rates_in_degrees(samples: Array) -> bool:
     gyr, acc = samples[:, GYR:ACC], samples[:, ACC:MAG]
     if np.mean(np.linalg.norm(gyr, axis=1) > _FASTEST) > 0.1:
         return True
-    up = acc.mean(axis=0)
-    turned = np.cumsum(np.cross(gyr, up), axis=0) * np.diff(samples[:, TIME]).mean()
+    up, steps = acc.mean(axis=0), np.diff(samples[:, TIME])
+    if steps.max() > 4 * np.median(steps):
+        return False
+    turned = np.cumsum(np.cross(gyr, up), axis=0) * steps.mean()
     claimed, felt = (float(np.linalg.norm(values.std(axis=0))) for values in (turned, acc))
     return claimed > 0.2 * float(np.linalg.norm(up)) and claimed > 8 * felt

@@ -1,6 +1,7 @@
 """Puts sensors with their own clocks, rates and batches on one time axis: that of the leading sensor."""
 
 import math
+from collections import deque
 from itertools import pairwise
 from typing import Any
 
@@ -25,6 +26,8 @@ class Timeline:
     def __init__(self, settings: ImuSettings) -> None:
         self.segments: list[str] = []
         self.now = -math.inf  # the newest sample of any sensor, in common time
+        self.patience_s = 0.0  # a longer wait for a late sensor, while nothing is urgent
+        self._progress: deque[tuple[float, float]] = deque(maxlen=4096)  # `now` at the arrivals of the last wait
         self._settings = settings
         self._clocks: list[Clock] = []
         self._counts: list[int] = []
@@ -63,6 +66,10 @@ class Timeline:
                 self._push_live(index, frame, slice(start, end))
         else:
             self._push_live(index, frame, None)
+        if self._lead >= 0:
+            self._progress.append((frame.arrival, self.now))
+            while len(self._progress) > 1 and self._progress[1][0] <= frame.arrival - self._settings.wait_s:
+                self._progress.popleft()
         return self._release(self.now) if self._lead >= 0 or self._start(_WARM_UP_S) else None
 
     def flush(self) -> Array | None:
@@ -235,9 +242,11 @@ class Timeline:
     def _release(self, now: float, final: bool = False) -> Array | None:
         if now >= self._review_at:
             self._review()
-        wait = -math.inf if final else self._settings.wait_s
+        # In a burst or a hurried replay, the wait on the receiver's clock spans more of the sensors' time.
+        wait = max(self._settings.wait_s, now - self._progress[0][1] if self._progress else 0.0)
+        waits = (-math.inf, -math.inf) if final else (max(wait, self.patience_s), wait)
         parts = []
-        while count := release(self._samples, self._sensors, self._lead, self._last, now, wait, self._out):
+        while count := release(self._samples, self._sensors, self._lead, self._last, now, waits, self._out):
             parts.append(self._out[:count].copy())
             self._last = self._out.item(count - 1, 0, TIME)
             if count < len(self._out):

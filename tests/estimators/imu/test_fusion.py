@@ -34,7 +34,7 @@ def test_imus_carry_the_walker_where_markers_alone_cannot():
     series = hide_leg(markers(), "l", 9, 12)
     result = fused(scenes.imus(), series)
     assert len(result.states) == len(series.t)
-    assert scenes.worst(result, plane="flexion") < 1.5
+    assert scenes.worst(result, plane="flexion") < 0.7
     assert scenes.worst(result, 9, 12) < 2
     assert scenes.errors(run(series.frames()), 9, 12)["knee_l_flexion"] > 10
     knee = result.states[0].layout.channels.index("knee_l_flexion")
@@ -45,7 +45,7 @@ def test_all_markers_may_vanish_and_come_back():
     gone = (markers().t > 9) & (markers().t < 11)
     result = fused(scenes.imus(), replace(markers(), xyz=np.where(gone[:, None, None], np.nan, markers().xyz)))
     assert scenes.worst(result, 9, 11, "flexion") < 1.5
-    assert scenes.worst(result, 11.5, plane="flexion") < 2
+    assert scenes.worst(result, 11.5, plane="flexion") < 1
 
 
 def test_live_clocks_and_latencies_are_matched_from_the_motion():
@@ -54,7 +54,7 @@ def test_live_clocks_and_latencies_are_matched_from_the_motion():
     ordered = sorted(arrivals, key=lambda timed: timed[0])
     result = run(f if isinstance(f, MarkerFrame) else replace(f, arrival=arrival) for arrival, f in ordered)
     assert result.tracker.status()["imu_lag_s"] == pytest.approx(300, abs=0.02)
-    assert scenes.worst(result, 12, 14, "flexion") < 2
+    assert scenes.worst(result, 12, 14, "flexion") < 1
 
 
 def test_sensors_on_the_wrong_leg_are_named_and_do_not_spoil_the_markers():
@@ -67,4 +67,4 @@ def test_sensors_on_the_wrong_leg_are_named_and_do_not_spoil_the_markers():
 def test_markers_go_on_when_the_imus_stop():
     result = fused([cut(imu, imu.t < 6) for imu in scenes.imus()], markers())
     assert len(result.states) == len(markers().t)
-    assert scenes.worst(result, plane="flexion") < 1.5
+    assert scenes.worst(result, plane="flexion") < 0.7

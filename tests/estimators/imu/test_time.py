@@ -12,6 +12,7 @@ from estimators.imu.clock import Clock
 from estimators.imu.resample import GYR, HOLE, TIME
 from estimators.imu.settings import ImuSettings
 from estimators.imu.timeline import Timeline
+from estimators.models import LOWER_BODY
 from estimators.outputs import State
 from estimators.settings import Settings
 from estimators.tracker import Tracker
@@ -146,6 +147,27 @@ def test_a_bad_network_with_an_outage_is_survived():
     result = run(over_network(scenes.imus(), outage=(8, 10)))
     assert scenes.worst(result, 2, 8, "flexion") < 1
     assert scenes.worst(result, 12.5, plane="flexion") < 1.5
+
+
+def test_congestion_during_calibration_loses_nothing():
+    def held_up(frame):
+        """For 2 s, each sensor's messages come in bursts of their own, up to a second late."""
+        now, turn = frame.arrival - 500, 0.4 + 0.1 * LOWER_BODY.index(frame.sensor)
+        return replace(frame, arrival=500 + min((now // turn + 1) * turn + 0.2, 4.6)) if 2.2 < now < 4.6 else frame
+
+    frames = over_network(scenes.imus(), loss=0, jitter_s=0.005)
+    result = run(sorted(map(held_up, frames), key=lambda frame: frame.arrival))
+    assert not result.warnings
+    assert scenes.worst(result, plane="flexion") < 1
+
+
+def test_the_wait_counts_on_the_receivers_clock():
+    frames = [
+        replace(f, arrival=f.t[-1] / 10 + 0.06 * (f.sensor == "thigh_l" and f.t[-1] > 2))
+        for f in in_turns([ramp("pelvis"), ramp("thigh_l")], seconds=0.05)
+    ]
+    ticks, _ = ticks_of(sorted(frames, key=lambda frame: frame.arrival))
+    assert len(skew(ticks)) == 600
 
 
 def test_the_size_of_batches_does_not_matter():

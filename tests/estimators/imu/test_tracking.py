@@ -92,7 +92,7 @@ def test_an_arm_passes_gimbal_lock_without_a_spike(model):
 
 def test_the_papers_model_follows_a_walk():
     walk = Walk(seconds=12, stand_s=2)
-    assert scenes.worst(run(in_turns(scenes.imus(walk=walk)), model="rigid"), plane="flexion", walk=walk) < 3
+    assert scenes.worst(run(in_turns(scenes.imus(walk=walk)), model="rigid"), plane="flexion", walk=walk) < 1.5
 
 
 def test_smoothing_gives_every_state_and_rates_nearer_the_truth():
