@@ -26,6 +26,7 @@ class Anatomy:
     size: float = 1.0  # against an adult whose leg is 0.9 m from ASIS to ankle
     poses: dict[str, Pose] = field(default_factory=dict)
     points: dict[str, Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property

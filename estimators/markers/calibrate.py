@@ -10,18 +10,18 @@ from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.filter.chain import make_chain
 from estimators.frames import MarkerSeries
-from estimators.markers import build, window
-from estimators.markers.anatomy import SIDE_NAMES, Anatomy
-from estimators.markers.attach import attach, fits, fitted_poses
+from estimators.markers import build, doubts, window
+from estimators.markers.anatomy import Anatomy
+from estimators.markers.attach import fitted_poses, place_markers
 from estimators.markers.geometry import median
 from estimators.markers.legs import find_lower_body
 from estimators.markers.pose import fit_pose, marker_arrays
-from estimators.markers.recognise import MarkerSet, mapping_advice, missing_on_leg
+from estimators.markers.recognise import MarkerSet
 from estimators.markers.refine import refine
 from estimators.markers.survey import Survey
 from estimators.markers.upper_body import find_upper_body
 from estimators.models import on_upper_body
-from estimators.settings import ModelSettings, Settings
+from estimators.settings import Settings
 from estimators.skeleton import Skeleton, Triple, triple
 
 _UPPER_MISFIT = 0.012  # metres, on average
@@ -39,11 +39,15 @@ class Calibration(msgspec.Struct, frozen=True):
 
 @dataclass
 class Remarks:
-    """What a calibration assumed and what it doubts, and whether more frames would improve it."""
+    """What a calibration assumed and what it doubts, and whether more frames would improve it.
+
+    `waits_for` has the hidden markers without which a leg or foot goes untracked.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     wants_motion: bool = False
+    waits_for: list[str] = field(default_factory=list)
 
 
 def calibrate(settings: Settings, motion: MarkerSeries, static: MarkerSeries | None) -> tuple[Calibration, Remarks]:
@@ -63,15 +67,17 @@ def calibrate(settings: Settings, motion: MarkerSeries, static: MarkerSeries | N
         remarks.notes = stream.upright(settings.markers.up, source.to_world)
         if not np.allclose(stream.to_world, source.to_world):
             remarks.notes.append("The standing trial has other units or another up axis than the motion.")
+        remarks.warnings += doubts.about_standing_trial(source, stream)
 
     anatomy = _anatomy(source, static is not None, settings.markers.flat_feet)
-    remarks.warnings += anatomy.warnings + _absent_legs(anatomy, source.markers)
-    for name, key in stream.markers.landmarks.items():  # a knee alignment device shows where its marker will be
-        if name in anatomy.landmarks and name not in source.markers.landmarks:
+    remarks.notes += dict.fromkeys(anatomy.notes)
+    remarks.warnings += anatomy.warnings + doubts.absent_limbs(anatomy, source.markers)
+    remarks.waits_for = doubts.hidden_limbs(anatomy, source.markers) if static is None else []
+    # A landmark may have had another label in the standing trial, or a knee alignment device in its place.
+    for name, key in stream.markers.landmarks.items():
+        if key not in source.paths and name in anatomy.landmarks:
             source.paths[key] = anatomy.landmarks[name]
-        elif source.markers.landmarks.get(name) in source.paths:  # the same landmark under another label
-            source.paths[key] = source.paths[source.markers.landmarks[name]]
-    skeleton, remarks.wants_motion = _place_markers(anatomy, source, stream, settings.model)
+    skeleton, remarks.wants_motion = place_markers(anatomy, source, stream, settings.model)
 
     if anatomy.moving:
         skeleton = refine(skeleton, stream.frames_for(skeleton), *_leeway(skeleton, anatomy, source.markers))
@@ -119,46 +125,6 @@ def _anatomy(source: Survey, standing: bool, flat_feet: bool) -> Anatomy:
     find_lower_body(anatomy)
     find_upper_body(anatomy)
     return anatomy
-
-
-def _absent_legs(anatomy: Anatomy, known: MarkerSet) -> list[str]:
-    warnings = []
-    for side, name in SIDE_NAMES.items():
-        if f"foot_{side}" not in anatomy.poses:
-            missing = missing_on_leg(set(anatomy.landmarks), side)
-            part, missing = ("leg", missing) if missing else ("foot", [f"heel_{side}", f"toe_{side}"])
-            problem = f"The {name} {part} is not tracked, for want of {', '.join(missing)}."
-            warnings.append(f"{problem} {mapping_advice(missing, known)}")
-    return warnings
-
-
-def _place_markers(anatomy: Anatomy, source: Survey, stream: Survey, model: ModelSettings) -> tuple[Skeleton, bool]:
-    """The skeleton with the stream's markers on it, and whether any had to be judged by how it moves."""
-    places = {key: source.paths[key] for key in stream.markers.labels if key in source.paths}
-    named = {key: segment for key, segment in stream.markers.segments.items() if key in places}
-    skeleton = build.with_markers(anatomy, named, places, model)
-    if len(skeleton.markers) < 3:
-        raise GaitstreamError(
-            "The standing trial and the motion have hardly a label in common. Is it this person's standing trial?"
-        )
-    placed = {marker.name for marker in skeleton.markers if fits(skeleton, marker)}
-    named = {key: segment for key, segment in named.items() if key in placed or not build.carrier(skeleton, segment)}
-    unknown = [key for key in stream.markers.labels if key not in named]
-    if not unknown:
-        return skeleton, False
-
-    # The anatomy gives a first guess. The poses that all markers then give in motion have the last word.
-    whole = build.measure(build.widest_body(anatomy), anatomy)
-    guesses = (attach(whole, anatomy.poses, key, places[key]) for key in unknown if key in places)
-    guessed = {marker.name: marker.segment for marker in guesses if marker}
-    skeleton = build.with_markers(anatomy, named | guessed, places, model)
-    poses = fitted_poses(skeleton, stream.frames_for(skeleton))
-    found = [marker for key in unknown if (marker := attach(skeleton, poses, key, stream.thinned(key)))]
-    named |= {marker.name: marker.segment for marker in found if marker.name in places}
-    skeleton = build.with_markers(anatomy, named, places, model)
-    placed = {marker.name for marker in skeleton.markers}
-    late = tuple(marker for marker in found if marker.name not in placed and marker.segment in skeleton.segments)
-    return replace(skeleton, markers=skeleton.markers + late), True
 
 
 def _without_tibial_torsion(skeleton: Skeleton, anatomy: Anatomy, source: Survey) -> Skeleton:

@@ -14,7 +14,7 @@ from estimators.markers.review import Reviewer
 from estimators.markers.screen import HIDDEN, REJECTED, RELABELLED
 from estimators.markers.window import with_gaps
 from estimators.observability import Observability
-from estimators.outputs import Notice, Output, State
+from estimators.outputs import Notice, Output
 from estimators.settings import Settings
 
 _MOST_HELD = 30_000
@@ -71,7 +71,7 @@ class MarkerEngine:
         return self._hold(frame) if self.follower is None else self._follow(frame)
 
     def finish(self) -> list[Output]:
-        outputs = self._calibrate(last_chance=True) if self.follower is None and self._held else []
+        outputs = self._calibrate(ended=True) if self.follower is None and self._held else []
         if self.follower is None:
             raise GaitstreamError(self._problem or "No frame showed enough markers to calibrate from.")
         if self._unproven and self._frames:
@@ -111,7 +111,7 @@ class MarkerEngine:
                 self.follower = self._reviewer = self._calibration = None
                 return [] if repeated else [Notice(frame.t, "error", "calibration_misfit", self._problem)]
             self._problem = self._problem if self._unproven else None
-        if outputs and isinstance(state := outputs[-1], State) and not 0 < reviewer.due - state.t <= 1:
+        if (state := follower.state) is not None and not 0 < reviewer.due - state.t <= 1:
             outputs += reviewer.review(state)
         return outputs
 
@@ -122,19 +122,26 @@ class MarkerEngine:
             dt = frame.t - self._held[-1].t
             self._held_s += dt if 0 < dt <= LONGEST_STEP_S else 0.01
         self._held.append(MarkerFrame(frame.t, frame.names, frame.xyz.copy(), frame.seq))
-        if self._held_s >= self._wait_s or len(self._held) >= _MOST_HELD:
-            return self._calibrate(last_chance=True)
         told = (self._static is not None and not self._stale) or self._settings.skeleton is not None
-        return self._calibrate(last_chance=False) if told and len(self._held) == 1 and not self._problem else []
+        at_once = told and len(self._held) == 1 and not self._problem
+        return self._calibrate() if at_once or self._has_waited(self._wait_s) else []
 
-    def _calibrate(self, last_chance: bool) -> list[Output]:
+    def _has_waited(self, seconds: float) -> bool:
+        return self._held_s >= seconds or len(self._held) >= _MOST_HELD
+
+    def _calibrate(self, ended: bool = False) -> list[Output]:
         """Calibrate and follow the frames held, unless more of them would help and may yet come."""
         held, t = self._held, self._held[-1].t
+        due = ended or self._has_waited(self._wait_s)
         try:
             calibration, remarks = self._calibrate_from(_as_series(held))
         except GaitstreamError as error:
-            return self._wait_longer(str(error), t) if last_chance else []
-        if remarks.wants_motion and not last_chance:
+            return self._wait_longer(str(error), t) if due else []
+        if remarks.wants_motion and not due:
+            return []
+        if remarks.waits_for and not ended and not self._has_waited(_LONGEST_WAIT_S):
+            self._wait_s = min(self._held_s + 1, _LONGEST_WAIT_S)
+            self._problem = f"{', '.join(remarks.waits_for)} to come into view"
             return []
         self._held, self._held_s, self._wait_s = [], 0.0, self._settings.markers.calibration_s
         self._adopt(calibration)
@@ -166,7 +173,7 @@ class MarkerEngine:
 
     def _wait_longer(self, problem: str, t: float) -> list[Output]:
         """More frames may show what was hidden. Those held are kept a while, so that they still get their states."""
-        if self._held_s >= _LONGEST_WAIT_S or len(self._held) >= _MOST_HELD:
+        if self._has_waited(_LONGEST_WAIT_S):
             self._held, self._held_s = self._held[len(self._held) // 2 :], self._held_s / 2
         self._wait_s = self._held_s + 1
         repeated, self._problem = problem == self._problem, problem

@@ -12,6 +12,7 @@ from estimators.markers.geometry import Pose, across, along_x, inner, length, me
 
 _UP = np.array([0.0, 0.0, 1.0])
 _FLAT_WITHIN = math.radians(15)
+_SURELY_FLAT = math.radians(8)  # a heel marker higher than this may be on a heel that is off the floor
 
 
 class _Foot(NamedTuple):
@@ -55,8 +56,13 @@ def _by_markers(a: Anatomy, side: str, toe: Array) -> _Foot:
     forward = inner(rotation[..., 0], shank.axis(0))
     if median(forward) < -0.3:
         raise GaitstreamError(f"The {SIDE_NAMES[side]} foot points backwards: its heel and toe labels are swapped.")
+    require_seen(median(forward), f"the {SIDE_NAMES[side]} foot")
     seen = (forward > -0.3) & (inner(rotation[..., 1], shank.axis(1)) > 0)
-    require_seen(median(np.where(seen, 0, np.nan)), f"the {SIDE_NAMES[side]} foot")
+    if not seen.any():
+        raise GaitstreamError(
+            f"The {SIDE_NAMES[side]} foot comes out upside down: its fifth metatarsal marker is on the inner side. "
+            "Correct the labels of its toe and metatarsal markers."
+        )
     if (a.standing & seen).any():
         return _Foot(side, toe, rotation, a.standing & seen, True)
     return _Foot(side, toe, rotation, *_lowest(back[:, 2], toe[:, 2], seen))
@@ -75,16 +81,27 @@ def _lowest(heel: Array, toe: Array, seen: Array) -> tuple[Array, bool]:
 def _add(a: Anatomy, found: _Foot, flat: bool) -> None:
     side, heel, low = found.side, a.landmarks.get(f"heel_{found.side}"), found.rotation[found.lowest]
     forward = low[..., 0]
-    pitch = abs(math.asin(float(median(forward[:, 2]))))
-    if flat and heel is not None and pitch > _FLAT_WITHIN:
-        flat = False
-        a.warnings.append(
-            f"The {SIDE_NAMES[side]} foot slopes by {math.degrees(pitch):.0f}° on the floor, so it is not taken "
-            "to be flat. Ankle angles count from the line between the heel and toe markers."
-        )
+    if flat and heel is not None:
+        flat = _is_flat(a, side, -math.asin(float(median(forward[:, 2]))))
     level = along_x(across(forward, _UP) if flat or heel is None else forward, np.cross(_UP, forward))
     foot = Pose(found.rotation @ mean_rotation(low.transpose(0, 2, 1) @ level), a.points[f"ankle_{side}"])
     if heel is None:
         heel = foot.to_world((-0.06 * a.size, 0.0, float(median(foot.to_local(found.toe))[2])))
     a.poses[f"foot_{side}"], a.points[f"toe_{side}"], a.points[f"heel_{side}"] = foot, found.toe, heel
     a.poses[f"toes_{side}"] = Pose(foot.rotation, found.toe - 0.03 * a.size * foot.axis(0))
+
+
+def _is_flat(a: Anatomy, side: str, pitch: float) -> bool:
+    """Whether a foot whose markers slope down to the toe by `pitch` is on its sole. Says so where that is in doubt."""
+    slope = f"The {SIDE_NAMES[side]} foot slopes by {abs(math.degrees(pitch)):.0f}° on the floor"
+    if abs(pitch) > _FLAT_WITHIN:
+        a.warnings.append(
+            f"{slope}, so it is not taken to be flat. Ankle angles count from the line between the heel and toe "
+            "markers."
+        )
+    elif pitch > _SURELY_FLAT:
+        a.warnings.append(
+            f"{slope}. It is taken to be flat, with a high heel marker. If the heel was off the floor, dorsiflexion "
+            "reads that much too high: set flat_feet = false under [markers] in a setup file."
+        )
+    return abs(pitch) <= _FLAT_WITHIN

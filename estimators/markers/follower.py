@@ -43,6 +43,7 @@ class Follower:
         self.aid: Aid | None = None
         self.counts = {"restarts": 0, "frames_without_pose": 0, "frames_out_of_order": 0}
         self.following = False
+        self.state: State | None = None  # the latest, before any smoothing
         self.misfits = 0  # frames in a row that showed the person, but fitted no pose
         self.t = -math.inf
         self._noise_mm = settings.noise_mm
@@ -90,8 +91,9 @@ class Follower:
             if not self.following:
                 self.t = math.nextafter(frame.t, -math.inf)
                 return outputs + (self.feed(frame) if dt else [])
+        self.state = State(frame.t, frame.seq, self.layout, values)
         if self._smoother is None:
-            outputs.append(State(frame.t, frame.seq, self.layout, values))
+            outputs.append(self.state)
             return outputs
         m = self.markers
         self._smoother.push(frame.t, (frame.seq, m.measured.copy(), m.use.copy(), m.memory[step.HEADING]))
@@ -111,9 +113,8 @@ class Follower:
 
     def _match(self, names: tuple[str, ...]) -> None:
         """Find the skeleton's markers among a frame's labels."""
-        columns = {key_of(name): column for column, name in enumerate(names)} | {
-            name: i for i, name in enumerate(names)
-        }
+        columns = {key_of(name): column for column, name in enumerate(names)}
+        columns |= {name: column for column, name in enumerate(names)}
         self.markers.column[:] = [columns.get(name, columns.get(key_of(name), -1)) for name in self.layout.markers]
         self._names, self._xyz = names, np.zeros((len(names), 3))
 

@@ -54,10 +54,7 @@ def find_lower_body(a: Anatomy) -> None:
             f"The pelvis markers span {100 * width:.0f} by {100 * depth:.0f} cm, on legs of {90 * a.size:.0f} cm. "
             "No body has these proportions: check the labels of the ASIS, PSIS, knee and ankle markers."
         )
-    if "asis_l" in a.landmarks and "asis_r" in a.landmarks:  # Harrington et al. 2007
-        hip = (-0.24 * depth - 0.0099, 0.33 * width + 0.0073, -0.30 * width - 0.0109)
-    else:  # a waistband says little about the bone beneath it
-        hip = (-0.35 * depth, 0.085 * a.size, -0.095 * a.size)
+    hip = _left_hip(a, width, depth)
     a.poses["pelvis"] = pelvis = Pose(rotation, Pose(rotation, front).to_world((hip[0], 0.0, hip[2])))
 
     ankles = np.mean([a.landmarks[f"ankle_lateral_{side}"] for side in sides], axis=0)
@@ -76,6 +73,21 @@ def find_lower_body(a: Anatomy) -> None:
         outward = 1 if side == "l" else -1
         _find_leg(a, side, outward, pelvis.to_world((0.0, outward * hip[1], 0.0)))
     find_feet(a)
+
+
+def _left_hip(a: Anatomy, width: float, depth: float) -> tuple[float, float, float]:
+    """The hip centre, from the middle of the pelvis's front corners."""
+    if not {"asis_l", "asis_r"} <= a.landmarks.keys():
+        a.notes.append(
+            "The pelvis has a waistband and no ASIS markers, so its tilt and hip flexion count from the band."
+        )
+        return -0.35 * depth, 0.085 * a.size, -0.095 * a.size
+    if width > 0.05 + 0.28 * a.size:  # 33 cm in an adult, 22 cm at five years
+        a.warnings.append(
+            f"The ASIS markers are {100 * width:.0f} cm apart, which is wide for these legs. If they lie on soft "
+            "tissue, the hip centres are too far out, and hip and knee angles are off by 5° or so."
+        )
+    return -0.24 * depth - 0.0099, 0.33 * width + 0.0073, -0.30 * width - 0.0109  # Harrington et al. 2007
 
 
 def _leg_length(a: Anatomy, corner: Array, side: str) -> float:
@@ -107,21 +119,14 @@ def _read_alignment_device(a: Anatomy, side: str) -> None:
 
 def _find_leg(a: Anatomy, side: str, outward: int, hip: Array) -> None:
     a.fill(f"thigh_{side}", hip)
-    knee_marker, ankle_marker = a.landmarks[f"knee_lateral_{side}"], a.landmarks[f"ankle_lateral_{side}"]
+    knee_marker = a.landmarks[f"knee_lateral_{side}"]
     knee_depth, ankle_depth = 0.052 * a.size + _MARKER_RADIUS, 0.035 * a.size + _MARKER_RADIUS
     sideways = outward * a.poses["pelvis"].axis(1)
 
     if known := _checked_pair(a, "knee", side, sideways):
         knee, knee_axis = known
     else:
-        if f"knee_axis_{side}" in a.points:
-            knee_axis = a.points[f"knee_axis_{side}"]
-        else:
-            knee_axis = sideways
-            for _ in range(2 if a.moving else 0):
-                inside = knee_marker - knee_depth * knee_axis, ankle_marker - ankle_depth * knee_axis
-                knee_axis = outward * bend_axis(hip, *inside, outward * sideways)
-            knee_axis = _by_wand(a.landmarks.get(f"thigh_wand_{side}"), hip, knee_marker, knee_axis, a.moving)
+        knee_axis = _knee_axis(a, side, outward, hip, knee_depth, ankle_depth)
         knee = centre_from_side(hip, knee_marker, knee_axis, knee_depth)
     a.poses[f"thigh_{side}"] = Pose(along_z(hip - knee, outward * knee_axis), hip)
 
@@ -134,10 +139,27 @@ def _find_leg(a: Anatomy, side: str, outward: int, hip: Array) -> None:
         ankle_axis = knee_axis
         if toe is not None and heel is not None:
             ankle_axis = outward * unit(np.cross(knee - ankle_marker, toe - heel))
-        ankle_axis = _by_wand(a.landmarks.get(f"shank_wand_{side}"), knee, ankle_marker, ankle_axis, a.moving)
+        if (by_wand := _wand_axis(a, f"shank_wand_{side}", knee, ankle_marker, ankle_axis)) is not None:
+            ankle_axis = by_wand
         ankle = centre_from_side(knee, ankle_marker, ankle_axis, ankle_depth)
     a.poses[f"shank_{side}"] = Pose(along_z(knee - ankle, outward * ankle_axis), knee)
     a.points[f"knee_{side}"], a.points[f"ankle_{side}"] = knee, ankle
+
+
+def _knee_axis(a: Anatomy, side: str, outward: int, hip: Array, knee_depth: float, ankle_depth: float) -> Array:
+    """Outwards along the axis of a knee that has no medial marker."""
+    if f"knee_axis_{side}" in a.points:
+        return a.points[f"knee_axis_{side}"]
+    knee, ankle = a.landmarks[f"knee_lateral_{side}"], a.landmarks[f"ankle_lateral_{side}"]
+    left = a.poses["pelvis"].axis(1)
+    axis = outward * left
+    for _ in range(2 if a.moving else 0):
+        axis = outward * bend_axis(hip, knee - knee_depth * axis, ankle - ankle_depth * axis, left)
+    if (by_wand := _wand_axis(a, f"thigh_wand_{side}", hip, knee, axis)) is not None:
+        return by_wand
+    if not a.moving:
+        a.notes.append("A knee has no medial marker or thigh wand, so its hip rotation counts from the standing pose.")
+    return axis
 
 
 def _checked_pair(a: Anatomy, name: str, side: str, sideways: Array) -> tuple[Array, Array] | None:
@@ -151,11 +173,11 @@ def _checked_pair(a: Anatomy, name: str, side: str, sideways: Array) -> tuple[Ar
     return centre, np.where((inner(axis, sideways) < 0)[:, None], np.nan, axis)
 
 
-def _by_wand(wand: Array | None, top: Array, marker: Array, guess: Array, moving: bool) -> Array:
+def _wand_axis(a: Anatomy, name: str, top: Array, marker: Array, guess: Array) -> Array | None:
     """Plug-in Gait's wands lie in the frontal plane of their bones. Other markers of those names do not."""
-    if wand is None:
-        return guess
+    if (wand := a.landmarks.get(name)) is None:
+        return None
     off_line = length(np.cross(wand - marker, unit(top - marker)))
     axis = across(wand - marker, top - marker)
-    agrees = median(inner(axis, across(guess, top - marker))) > math.cos(math.radians(15 if moving else 30))
-    return axis if agrees and median(off_line) > 0.02 else guess
+    agrees = median(inner(axis, across(guess, top - marker))) > math.cos(math.radians(15 if a.moving else 30))
+    return axis if agrees and median(off_line) > 0.02 else None

@@ -4,6 +4,8 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 from estimators.errors import GaitstreamError
 from estimators.markers import aliases
@@ -12,6 +14,7 @@ from estimators.models import ALL_SEGMENTS
 from estimators.settings import MarkerSettings
 
 _SIDES = {"l": ("left", "lt", "l"), "r": ("right", "rt", "r")}
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _UNSIDED = ("pelvis", "torso", "head")
 
 
@@ -32,6 +35,14 @@ class MarkerSet:
     labels: dict[str, str]  # key: label
     landmarks: dict[str, str]  # landmark: key
     segments: dict[str, str]  # key: segment, where the label tells
+
+
+class _Meaning(NamedTuple):
+    """What a label stands for, as far as it tells. Of two labels for one landmark, the lower `rank` is the surer."""
+
+    landmark: str | None
+    segment: str | None
+    rank: int = 0
 
 
 def key_of(label: str) -> str:
@@ -57,15 +68,16 @@ def recognise(names: Sequence[str], settings: MarkerSettings) -> MarkerSet:
     landmarks = {name: key_of(label.removeprefix(prefix)) for name, label in settings.landmarks.items()}
     landmarks = {name: key for name, key in landmarks.items() if key in labels}
     segments = {key: LANDMARKS[name] for name, key in landmarks.items()}
-    for key, label in labels.items():
-        if key not in segments and "#" not in label:
-            landmark, segment = _meaning(key)
-            if landmark and landmark not in settings.landmarks:
-                landmarks.setdefault(landmark, key)
-            if segment:
-                segments[key] = segment
+    meanings = {key: _meaning(label.removeprefix(prefix)) for key, label in labels.items() if "#" not in label}
+    for key, (landmark, segment, _) in sorted(meanings.items(), key=lambda item: (item[1].rank, item[0])):
+        # A second label for a landmark means something else in this set, so its motion must show its segment.
+        if key in segments or segment is None or landmark in landmarks:
+            continue
+        segments[key] = segment
+        if landmark:
+            landmarks[landmark] = key
     segments |= {key_of(label.removeprefix(prefix)): segment for label, segment in settings.segments.items()}
-    return MarkerSet(labels, landmarks, segments)
+    return MarkerSet(labels, landmarks, {key: segments[key] for key in labels if key in segments})
 
 
 def _check(given: Iterable[str], known: Iterable[str], what: str) -> None:
@@ -74,23 +86,36 @@ def _check(given: Iterable[str], known: Iterable[str], what: str) -> None:
             raise GaitstreamError(f"The setup names a {what} '{name}'. The {what}s are: {', '.join(known)}.")
 
 
-def _meaning(key: str) -> tuple[str | None, str | None]:
-    """The landmark and the segment that a key stands for, as far as it tells."""
-    for landmark, (segment, pattern) in aliases.MIDLINE.items():
-        if re.fullmatch(pattern, key):
-            return landmark, segment
-    readings = [(side, key.removeprefix(word)) for side in "lr" for word in _SIDES[side] if key.startswith(word)]
-    readings += [(side, key.removesuffix(word)) for side in "lr" for word in _SIDES[side] if key.endswith(word)]
-    # In "lat_knee_r" the first l is no side, and the label as a whole says so.
+@lru_cache(maxsize=4096)
+def _meaning(label: str) -> _Meaning:
+    key, readings = key_of(label), _readings(label)
+    for landmark, (segment, patterns) in aliases.MIDLINE.items():
+        if (rank := _rank(patterns, key)) is not None:
+            return _Meaning(landmark, segment, rank)
     for side, rest in readings:
-        for landmark, (segment, pattern) in aliases.SIDED.items():
-            if re.fullmatch(pattern, rest):
-                return f"{landmark}_{side}", _on_side(segment, side)
+        for landmark, (segment, patterns) in aliases.SIDED.items():
+            if (rank := _rank(patterns, rest)) is not None:
+                return _Meaning(f"{landmark}_{side}", _on_side(segment, side), rank)
     for side, rest in readings:
         for segment, pattern in aliases.SIDED_HINTS:
             if re.match(pattern, rest):
-                return None, _on_side(segment, side)
-    return None, next((segment for segment, pattern in aliases.MIDLINE_HINTS if re.match(pattern, key)), None)
+                return _Meaning(None, _on_side(segment, side))
+    return _Meaning(None, next((segment for segment, pattern in aliases.MIDLINE_HINTS if re.match(pattern, key)), None))
+
+
+def _rank(patterns: str, text: str) -> int | None:
+    return next((rank for rank, pattern in enumerate(patterns.split()) if re.fullmatch(pattern, text)), None)
+
+
+def _readings(label: str) -> list[tuple[str, str]]:
+    """Each way to read a label as a side and the rest. A side that is a word of its own comes first: `LTHI_R`."""
+    key, words = key_of(label), [word.lower() for word in _WORDS.findall(label)]
+    sides = {word: side for side in "lr" for word in _SIDES[side]}
+    return [
+        *((sides[word], key_of("".join(words[:i] + words[i + 1 :]))) for i, word in enumerate(words) if word in sides),
+        *((side, key.removeprefix(word)) for word, side in sides.items() if key.startswith(word)),
+        *((side, key.removesuffix(word)) for word, side in sides.items() if key.endswith(word)),
+    ]
 
 
 def _person(names: Sequence[str], wanted: str | None) -> tuple[str, list[str]]:
@@ -98,7 +123,7 @@ def _person(names: Sequence[str], wanted: str | None) -> tuple[str, list[str]]:
     fronts: dict[str, set[str]] = {}
     for name in names:
         for cut in [0, *(found.end() for found in re.finditer(r"[:_.\- ]+", name))]:
-            landmark = _meaning(key_of(name[cut:]))[0] or ""
+            landmark = _meaning(name[cut:]).landmark or ""
             if landmark.startswith(("asis", "waist_front")):
                 fronts.setdefault(name[:cut], set()).add(landmark[-1])
                 break

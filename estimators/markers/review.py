@@ -1,4 +1,4 @@
-"""A look, once a second, at whether marker tracking still deserves belief."""
+"""A look, about once a second, at whether marker tracking still deserves belief."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from estimators.arrays import Array
-from estimators.markers import step
+from estimators.markers import cross_talk, step
 from estimators.markers.follower import Follower
 from estimators.markers.screen import HIDDEN, REJECTED, RELABELLED, USED
 from estimators.observability import FreeMotion, Observability, check_markers
@@ -24,7 +24,8 @@ class Reviewer:
     """Words what is wrong with a follower. `whole_legs` says that the model ought to have both legs."""
 
     def __init__(self, follower: Follower, whole_legs: bool) -> None:
-        self.due = -math.inf
+        self.due = self._last_review = -math.inf
+        self._cross_talk = cross_talk.CrossTalk(follower.layout)
         self._follower, self._whole_legs = follower, whole_legs
         self._seen_before = np.zeros(len(follower.layout.markers), dtype=int)
         self._unseen = np.zeros(len(follower.layout.markers), dtype=bool)
@@ -50,13 +51,17 @@ class Reviewer:
         return check_markers(replace(skeleton, markers=markers))
 
     def review(self, state: State) -> list[Notice]:
-        self.due = state.t + 1
+        """Call this when `due`."""
+        notices = [Notice(state.t, "warning", "cross_talk", text) for text in self._cross_talk.feed(state)]
+        self.due = state.t + (cross_talk.INTERVAL_S if self._cross_talk.knees else 1)
+        if 0 <= state.t - self._last_review < 1 - 1e-9:
+            return notices
+        self._last_review = state.t
         problems = {
             "poor_fit": self._poor_fit(),
             "implausible": _implausible(state),
             "unobservable": self._lost_joints(),
         }
-        notices = []
         for code, text in problems.items():
             if text and not 0 <= state.t - self._said.get(code, -math.inf) < _REPEAT_S:
                 self._said[code] = state.t

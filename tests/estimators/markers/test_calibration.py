@@ -120,6 +120,7 @@ def test_a_joint_that_the_markers_leave_free_is_warned_of():
         (lambda s: hidden(s, ALL, ["LASIS"]), "LASIS cannot be seen"),
         (lambda s: swapped(s, ALL, "LASIS", "RASIS"), "upside down"),
         (lambda s: swapped(s, ALL, "LHEE", "LMT2"), "left foot points backwards"),
+        (lambda s: swapped(s, ALL, "LMT5", "LMT2"), "fifth metatarsal marker is on the inner side"),
         (lambda s: edited(s, ALL, s.names, lambda xyz: xyz * [1, -1, 1]), "left-handed"),
         (lambda s: edited(s, ALL, s.names, lambda xyz: xyz * 7), "fits neither"),
         (lambda s: hidden(s, ALL, s.names), "No frame showed"),

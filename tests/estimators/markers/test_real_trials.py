@@ -48,6 +48,13 @@ def test_each_labs_set_tracks_with_no_setup(data, moving, standing, markers):
     knees = result.angles(["knee_l_flexion", "knee_r_flexion"])
     assert (knees.min(axis=0) > -12).all() and (knees.max(axis=0) > 50).all()
     assert np.abs(result.angles(["knee_l_adduction", "knee_r_adduction"])).max() < 25
+    assert not result.said("calibration")
+    # The left thigh's cluster was moved after static_walk_1.
+    assert (
+        ("hip_l_rotation" in result.said("cross_talk"))
+        == bool(result.said("cross_talk"))
+        == ("walk_1" in str(standing))
+    )
 
 
 @pytest.mark.parametrize("name", ["02_01", "05_08", "10_03", "85_02"])
@@ -82,3 +89,8 @@ def test_real_flexion_stays_near_the_clean_run_when_the_data_are_dirty(data):
         ("LASIS", "LPSIS"),
     ):
         assert np.abs(run(swapped(series, slice(275, 375), *pair)).angles(LEG_FLEXION) - clean).max() < 3, pair
+
+
+def test_the_standing_trial_of_the_next_person_in_a_study_is_warned_of(data):
+    result = run(*trials(data, "walk_anatomical/2014001_C5_01.c3d", "walk_anatomical/2014004_ST.c3d"))
+    assert "Is it this person's" in result.said("calibration")

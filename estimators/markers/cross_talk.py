@@ -1,0 +1,71 @@
+"""A knee axis that is turned about the thigh shows itself: the knee seems to adduct as it bends."""
+
+import math
+from dataclasses import dataclass
+
+from estimators.markers.anatomy import SIDE_NAMES
+from estimators.outputs import Layout, State
+
+INTERVAL_S = 0.05
+_FEWEST = 24  # samples: about a stride
+_BEND = 0.12  # the SD that the sine of flexion must reach; walking has twice this
+_SURE_WITHIN = math.radians(6)  # the SD of an adduction that is measured, and not left to its prior
+_WORST_TURN = math.radians(15)  # skin and a knee's own adduction explain up to about 11°
+
+
+@dataclass(slots=True)
+class _Knee:
+    """A knee's two channels, and the running sums of a regression of its adduction y on x, the sine of flexion."""
+
+    side: str
+    flexion: int
+    adduction: int
+    count: int = 0
+    x: float = 0.0
+    y: float = 0.0
+    xx: float = 0.0
+    xy: float = 0.0
+
+    def turn(self, state: State) -> float | None:
+        """Take a sample. Returns the turn of the axis once the knee has bent enough to tell."""
+        if state.sd.item(self.adduction) > _SURE_WITHIN:
+            return None
+        angles = state.angles
+        x, y = math.sin(angles.item(self.flexion)), angles.item(self.adduction)
+        self.count += 1
+        self.x, self.y, self.xx, self.xy = self.x + x, self.y + y, self.xx + x * x, self.xy + x * y
+        spread = self.xx - self.x**2 / self.count
+        if self.count < _FEWEST or spread < _BEND**2 * self.count:
+            return None
+        return math.atan((self.xy - self.x * self.y / self.count) / spread)
+
+
+class CrossTalk:
+    """Judges each knee once. `knees` are those still being watched."""
+
+    def __init__(self, layout: Layout) -> None:
+        column = {name: index for index, name in enumerate(layout.channels)}
+        self.knees = [
+            _Knee(side, column[f"knee_{side}_flexion"], column[f"knee_{side}_adduction"])
+            for side in SIDE_NAMES
+            if {f"knee_{side}_flexion", f"knee_{side}_adduction"} <= column.keys()
+        ]
+
+    def feed(self, state: State) -> list[str]:
+        """A warning for each knee that this state shows to be misaligned."""
+        warnings = []
+        for knee in self.knees.copy():
+            if (turn := knee.turn(state)) is not None:
+                self.knees.remove(knee)
+                if abs(turn) > _WORST_TURN:
+                    warnings.append(_warning(knee.side, turn))
+        return warnings
+
+
+def _warning(side: str, turn: float) -> str:
+    motion, way = ("adduct", "internal") if turn > 0 else ("abduct", "external")
+    return (
+        f"The {SIDE_NAMES[side]} knee seems to {motion} as it bends, so its axis is probably misplaced: "
+        f"hip_{side}_rotation reads about {abs(math.degrees(turn)):.0f}° too {way}, and knee_{side}_adduction is not "
+        "to be trusted. Check the knee and thigh markers, and whether any moved after the standing trial."
+    )
