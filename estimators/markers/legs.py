@@ -24,6 +24,7 @@ from estimators.markers.geometry import (
 from estimators.markers.recognise import missing_on_leg
 
 _MARKER_RADIUS = 0.008
+_CROUCHED = math.radians(25)  # a standing knee that is bent this far shows its axis
 
 
 def _pelvis_landmarks(a: Anatomy) -> tuple[Array, Array, Array]:
@@ -132,13 +133,11 @@ def _find_leg(a: Anatomy, side: str, outward: int, hip: Array) -> None:
 
     a.fill(f"shank_{side}", knee)
     ankle_marker = a.landmarks[f"ankle_lateral_{side}"]
-    toe, heel = toe_of(a, side), a.landmarks.get(f"heel_{side}")
     if known := _checked_pair(a, "ankle", side, knee_axis):
         ankle, ankle_axis = known
     else:
-        ankle_axis = knee_axis
-        if toe is not None and heel is not None:
-            ankle_axis = outward * unit(np.cross(knee - ankle_marker, toe - heel))
+        by_foot = _across_foot(a, side, knee - ankle_marker)
+        ankle_axis = knee_axis if by_foot is None else outward * by_foot
         if (by_wand := _wand_axis(a, f"shank_wand_{side}", knee, ankle_marker, ankle_axis)) is not None:
             ankle_axis = by_wand
         ankle = centre_from_side(knee, ankle_marker, ankle_axis, ankle_depth)
@@ -153,13 +152,24 @@ def _knee_axis(a: Anatomy, side: str, outward: int, hip: Array, knee_depth: floa
     knee, ankle = a.landmarks[f"knee_lateral_{side}"], a.landmarks[f"ankle_lateral_{side}"]
     left = a.poses["pelvis"].axis(1)
     axis = outward * left
-    for _ in range(2 if a.moving else 0):
+    bent = a.moving or median(inner(unit(knee - knee_depth * axis - hip), unit(ankle - knee))) < math.cos(_CROUCHED)
+    for _ in range(2 if bent else 0):
         axis = outward * bend_axis(hip, knee - knee_depth * axis, ankle - ankle_depth * axis, left)
-    if (by_wand := _wand_axis(a, f"thigh_wand_{side}", hip, knee, axis)) is not None:
-        return by_wand
-    if not a.moving:
+    guesses = [axis]
+    if not bent and (by_foot := _across_foot(a, side, hip - knee)) is not None:  # the whole leg may stand turned
+        guesses.append(outward * by_foot)
+    for guess in guesses:
+        if (by_wand := _wand_axis(a, f"thigh_wand_{side}", hip, knee, guess)) is not None:
+            return by_wand
+    if not bent:
         a.notes.append("A knee has no medial marker or thigh wand, so its hip rotation counts from the standing pose.")
     return axis
+
+
+def _across_foot(a: Anatomy, side: str, up: Array) -> Array | None:
+    """To the left, at right angles to the foot and to a bone above it."""
+    toe, heel = toe_of(a, side), a.landmarks.get(f"heel_{side}")
+    return None if toe is None or heel is None else unit(np.cross(up, toe - heel))
 
 
 def _checked_pair(a: Anatomy, name: str, side: str, sideways: Array) -> tuple[Array, Array] | None:

@@ -60,6 +60,20 @@ def test_a_turned_knee_axis_is_found_from_the_motion(forward, way, smooth):
     assert result.said("cross_talk").count(f"too {way}") == 2
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"posture": {"hip_rotation": 35}, "places": {"THI": ("thigh", (0.0, 0.14, -0.26))}},
+        {"posture": {"hip_flexion": 25, "knee_flexion": 40, "ankle_flexion": 15, "hip_rotation": 20}},
+    ],
+    ids=["by the wand", "by the crouch"],
+)
+def test_a_leg_that_stands_turned_in_is_seen_to_without_medial_markers(options):
+    person = Person(**options)
+    result = run(without(person.trial(2), *MEDIAL), without(person.standing(), *MEDIAL))
+    assert person.errors(result)["hip_l_rotation"] < 6
+
+
 def test_a_knee_axis_that_is_only_assumed_is_said_to_be():
     person = Person()
     result = run(without(person.trial(0.1), *MEDIAL), without(person.standing(), *MEDIAL))
