@@ -129,15 +129,15 @@ def joints(rng: np.random.Generator, runs: int) -> None:
 
 
 def power_function(rng: np.random.Generator, runs: int) -> None:
-    """The power reached with the number of cycles that a pilot of 200 strides asks for."""
-    print("\nchange in swing  lag-1  cycles for 80 % power  power reached")
+    """The power reached with the number of cycles that pilots of 200 strides typically ask for."""
+    print("\nchange in swing  lag-1  cycles for 80 % power, 5th/50th/95th percentile of pilots  reached at the 50th")
     for size, correlation in ((2.0, 0.0), (1.0, 0.0), (1.5, 0.5)):
         change = size * bump(70, 8)
-        n = cycles_needed(smooth_noise(rng, 200, correlation), change, rng=rng).needed
-        assert n is not None
+        asked = [cycles_needed(smooth_noise(rng, 200, correlation), change, rng=rng).needed for _ in range(40)]
+        low, n, high = np.percentile(np.array(asked), [5, 50, 95]).round().astype(int)
         pairs = ([smooth_noise(rng, n, correlation) + shift for shift in (0, change)] for _ in range(runs))
         reached = np.mean([compare_curves(groups, draws=DRAWS, rng=rng).bootstrap.p <= ALPHA for groups in pairs])
-        print(f"{size:12} SD  {correlation:5}  {n:21}  {100 * reached:11.0f} %", flush=True)
+        print(f"{size:12} SD  {correlation:5}  {low:49}/{n}/{high}  {100 * reached:.0f} %", flush=True)
 
 
 def main(runs: int = 1000) -> None:
@@ -146,7 +146,7 @@ def main(runs: int = 1000) -> None:
     bolten_tables(rng, runs // 2)
     single_angles(rng, runs)
     joints(rng, runs // 2)
-    power_function(rng, runs // 2)
+    power_function(np.random.default_rng(2), runs // 2)
 
 
 if __name__ == "__main__":
