@@ -14,8 +14,8 @@ from devices.wire.inputs import Control
 from estimators.frames import MarkerFrame
 from estimators.markers.engine import MarkerEngine
 from estimators.settings import Settings
-from offline.export import export
-from offline.track import track
+from offline.exporting import export
+from offline.tracking import track
 
 MINUTES = 120
 FRAMES_A_MINUTE = 6000
@@ -71,8 +71,8 @@ def offline_seconds(recording: Path) -> tuple[float, float]:
         return middle - start, time.process_time() - middle
 
 
-def main() -> None:
-    with served() as service:
+def measure_service(setup: Path) -> None:
+    with served("--setup", str(setup)) as service:
         _, states, memory = stream(service, "long", MINUTES)
         print(
             f"{states} states for {MINUTES * FRAMES_A_MINUTE} frames; recording {service.recorded_bytes() / 1e6:.0f} MB"
@@ -85,6 +85,13 @@ def main() -> None:
             print(
                 f"{name}: {usual:.1f} s for 2 min, {tenfold:.1f} s for 20 min: {tenfold / usual:.1f} times", flush=True
             )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        # A sender that is always a window ahead looks like an overload after any pause of the machine.
+        Path(folder, "setup.toml").write_text("[service]\nmax_wait_s = 60\n", encoding="utf-8")
+        measure_service(Path(folder, "setup.toml"))
     print(f"Least eigenvalue of the correlation matrix: {least_eigenvalue():.2g}")
 
 

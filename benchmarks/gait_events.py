@@ -20,7 +20,7 @@ from estimators.gait.events import KinematicEvents
 from estimators.outputs import Event, Side, State
 from estimators.tracker import Tracker
 from offline.forces.plates import c3d_forces
-from offline.track import track
+from offline.tracking import track
 
 MATCH_S = 0.1
 CONTACT_N = 50.0  # above the running treadmill's vibration

@@ -16,7 +16,7 @@ from estimators.arrays import Array
 from offline.monitor.monitor import Monitor
 from offline.monitor.review import review, settings_for
 from offline.monitor.walk import walk_of
-from offline.track import track
+from offline.tracking import track
 from tests.offline.monitor.walks import SWING, SWING_PEAK, channels_of, cycles, first_alarm, strides
 
 WALK = 500

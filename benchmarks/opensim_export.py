@@ -14,8 +14,8 @@ from devices.files.markers import read_markers
 from devices.files.opensim import OpenSimModel
 from devices.walker.walk import Walk
 from estimators.arrays import Array
-from offline.export import export
-from offline.track import track
+from offline.exporting import export
+from offline.tracking import track
 
 # For each family: its model, a walk, and the standing trial.
 FAMILIES: dict[OpenSimModel, tuple[str, str, str]] = {

@@ -10,7 +10,7 @@ from devices.files.cycle_table import CycleTable
 from devices.files.cycles import read_cycles
 from offline.compare import Comparison, Options, compare_cycles
 from offline.study.selection import first_and_last
-from offline.track import track
+from offline.tracking import track
 
 KNEES = DATA / "curves" / "knee_so3"
 RUNS = DATA / "markers" / "run_treadmill"

@@ -101,7 +101,7 @@ def batch(
 
 def run_job(job: Job) -> Outcome:
     """Track one trial and write its folder. This is what a worker runs."""
-    from offline.track import track  # only workers need the compiled filter
+    from offline.tracking import track  # only workers need the compiled filter
 
     entry, warnings = job.entry, _Warnings()
     logging.getLogger("gaitstream").addHandler(warnings)

@@ -52,7 +52,7 @@ def command(
 
     Example: gaitstream export recordings/anna.mcap --format c3d --trial barefoot --out exported
     """
-    from offline.export import export
+    from offline.exporting import export
 
     written = export(path, out, format.value, trial=trial, opensim_model=opensim_model.value, y_up=y_up)
     lines = [f"Wrote {file}: {about}." for file, about in written.items()]

@@ -44,8 +44,8 @@ def command(
 
     Example: gaitstream track walk.c3d --static standing.c3d --smooth --out results/walk
     """
-    from offline.track import track
     from offline.track_result import RESULT_FILES
+    from offline.tracking import track
 
     if out:
         for given in (path, static):

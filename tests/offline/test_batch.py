@@ -14,7 +14,7 @@ from estimators.errors import GaitstreamError
 from offline.batch import batch
 from offline.batch_manifest import read_manifest
 from offline.loading import load_cycles
-from offline.track import track
+from offline.tracking import track
 from streamer.batch_workers import LocalWorkers
 
 MANIFEST = """Subject,File,static,group,age

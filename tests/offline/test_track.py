@@ -15,7 +15,7 @@ from devices.wire.inputs import Control
 from estimators.errors import GaitstreamError
 from estimators.frames import MarkerSeries
 from offline.loading import load_cycles
-from offline.track import track
+from offline.tracking import track
 from tests.streamer.service.live import serving
 
 WALK = Walk(12, treadmill=False, turns=(Turn(6.0, seconds=2.0),))

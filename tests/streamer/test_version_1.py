@@ -11,7 +11,7 @@ import pytest
 
 from devices.recording.reader import Recording
 from devices.setup import read_setup
-from offline.track import track
+from offline.tracking import track
 
 FOLDER = Path(__file__).with_name("version_1")
 

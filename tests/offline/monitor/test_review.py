@@ -9,7 +9,7 @@ from devices.monitor_settings import MonitorSettings
 from offline.monitor.monitor import Monitor
 from offline.monitor.review import review
 from offline.monitor.walk import walk_of
-from offline.track import track
+from offline.tracking import track
 from tests.offline.monitor.walks import SWING, cycles, strides
 
 TWO_CHANGES = [(50, "knee_l_flexion", 5 * SWING), (110, "hip_r_flexion", -6.0)]

@@ -18,7 +18,7 @@ from devices.walker.sensors import Cameras
 from devices.walker.walk import GaitChange, Walk
 from devices.wire.inputs import Control
 from devices.zeromq import Subscriber
-from offline.track import track
+from offline.tracking import track
 from tests.streamer.service.live import PATIENCE_S, codes, serving, walk
 
 DOCS = Path(__file__).parents[3] / "docs"
