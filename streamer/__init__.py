@@ -1,1 +1,3 @@
-"""The live service and the command line."""
+"""The live service and the command line. Their public interface is the commands, the wire and the files."""
+
+__all__: list[str] = []
