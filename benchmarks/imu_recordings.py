@@ -74,7 +74,8 @@ def run(frames: Iterable[Frame], *, smooth: bool = False, static: MarkerSeries |
     """Track frames with these IMU settings."""
     tracker = Tracker(Settings(imu=ImuSettings(**imu)), smooth=smooth, static=static)
     outputs = list(tracker.run(frames))
-    return Run(tracker, *([o for o in outputs if isinstance(o, kind)] for kind in (State, Event, Notice)))
+    states, events = [o for o in outputs if isinstance(o, State)], [o for o in outputs if isinstance(o, Event)]
+    return Run(tracker, states, events, [o for o in outputs if isinstance(o, Notice)])
 
 
 def cut(imu: ImuFrame, rows: slice | Array) -> ImuFrame:
@@ -101,7 +102,7 @@ def overground() -> RealWalk:
     """Sy et al. 2020: seven Xsens sensors, against Vicon's Plug-in Gait."""
     imus = read_imus({segment: f"{OVERGROUND}-000_00B40{code}.txt" for segment, code in SENSOR_IDS.items()})
     file, rows = read_markers(f"{OVERGROUND}-vicon.c3d"), slice(1120, 2074)
-    angles = {}
+    angles: dict[str, Array] = {}
     for joint in JOINTS:
         stored = file.computed[f"{joint[-1].upper()}{joint[:-2].capitalize()}Angles"][rows]
         planes = PLANES[:1] if joint.startswith("ankle") else PLANES  # its other ankle angles are not clinical ones
@@ -134,8 +135,8 @@ def treadmill() -> RealWalk:
     )
     segments = ("torso", "pelvis", "shank_r", "thigh_r", "shank_l", "thigh_l", "foot_r", "foot_l")
     imus = [
-        ImuFrame(segment, gyr[:, 0], *(table[:, 1 + 3 * k : 4 + 3 * k] for table in (gyr, acc, mag)))
-        for k, segment in enumerate(segments)
+        ImuFrame(segment, gyr[:, 0], gyr[:, k : k + 3], acc[:, k : k + 3], mag[:, k : k + 3])
+        for segment, k in zip(segments, range(1, 25, 3), strict=True)
     ]
     table = np.genfromtxt(_TREADMILL / "IKoutput_20to65secs.mot", skip_header=10, names=True)
     angles = {f"hip_{side}_{plane}": table[f"hip_{plane}_{side}"] for side in "lr" for plane in PLANES}

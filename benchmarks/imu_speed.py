@@ -86,7 +86,7 @@ def main() -> None:
         peer = opensim_us(Path(folder))
     print(f"OpenSim {opensim.__version__} IMU inverse kinematics: {peer:.0f} us a frame")
     imus = [cut(imu, imu.t < TO_S) for imu in overground().imus]
-    feeds = {
+    feeds: dict[str, Sequence[Frame]] = {
         "from files, 0.25 s a frame": list(in_turns(imus)),
         "live, 5 samples a message": over_network(imus, loss=0, jitter_s=0.002, batch=5),
         "live, 1 sample a message": over_network(imus, loss=0, jitter_s=0.002),

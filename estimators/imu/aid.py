@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from estimators.arrays import Array
 from estimators.compiled import lean
 from estimators.filter import ekf
@@ -11,7 +9,7 @@ from estimators.filter.chain import Chain
 from estimators.filter.dense import copy, invert
 from estimators.imu import alignment as al
 from estimators.imu import rows as r
-from estimators.imu.measurements import add_gyroscope, add_weighted_orientation
+from estimators.imu.measurements import RATES, add_gyroscope, add_weighted_orientation
 from estimators.imu.rows import UP, gain, offsets, put_rotation, rotation
 from estimators.imu.signals import from_quaternion
 from estimators.lie import so3
@@ -171,8 +169,7 @@ def correct(
     """Learn from and add the front end's `segments`, which are `ahead` seconds later than the frame at time t."""
     features, slopes = work
     _look(c, sensors, t, dt)
-    orders = np.int64(2)  # not a constant, for which numba would compile the filter again
-    ekf.clear(c, orders)
+    ekf.clear(c, RATES)
     for index in range(len(sensors)):
         sensor, model, segment = sensors[index], models[index], segments[index]
         sensor[USED], joint = 0.0, int(sensor[JOINT])
@@ -212,4 +209,4 @@ def correct(
         doubt = _RATE_SD + norm(rate) * math.sqrt(model[al.HEADING_VARIANCE])
         add_gyroscope(c, joint, unapply(mount, rate), doubt, slopes)
         sensor[USED] = 1.0
-    ekf.update(c, orders)
+    ekf.update(c, RATES)

@@ -54,7 +54,7 @@ _REPETITION = 3.0
 _SPEED_SD = 3.0  # m/s, as if each window were independent
 _REST_RATE = 0.03  # rad/s
 _HEADING_SD = 1.0  # rad: where the doubt about the overall heading stops growing
-_TURNED_SD = (0.03, 0.03, 0.1)  # rad, of what markers say
+_TURNED_SD = (0.08, 0.08, 0.15)  # rad, of what markers say
 _FREE_TWIST = 0.5  # rad
 _FIELD_CHANGE = 0.1  # of the field's strength
 
@@ -212,7 +212,7 @@ def _correct_sensor(sensor: Array, at: int, joined: bool, covariance: Array, wor
     for k in range(3):
         if sensor[r.TURNED + k] != 0.0:  # this is old news by now, so it is taken in small steps
             work[0, at + k] = 1.0
-            _measure(covariance, work, sensor[r.TURNED + k], _TURNED_SD[k] ** 2 + 6 * covariance[at + k, at + k])
+            _measure(covariance, work, sensor[r.TURNED + k], _TURNED_SD[k] ** 2 + 10 * covariance[at + k, at + k])
             sensor[r.TURNED + k] = 0.0
         if not joined:
             work[0, at + r.E_VELOCITY + k] = 1.0

@@ -31,14 +31,17 @@ class LegEvents:
     def __init__(self, segment: str) -> None:
         self._side: Side = "l" if segment.endswith("_l") else "r"
         self._off_share, self._strike_share = _SHARES[segment[:-2]]
-        self._t = -math.inf
-        self._reset()
+        self._recent: deque[tuple[float, float]] = deque(maxlen=512)
+        self._t = self._lifted = self._landed = -math.inf
+        self._swept = self._fastest = 0.0
+        self._swinging = self._landing = False
 
     def feed(self, t: float, rate: float) -> Event | None:
         """Take the mean rate about the leftward axis since the last sample; NaN if it is missing."""
         dt, self._t = t - self._t, t
         if not dt < 0.26 or rate != rate:
-            self._reset()
+            self._recent.clear()
+            self._swinging = self._landing = False
             return None
         recent = self._recent
         before = recent[-1][1] if recent else 0.0
@@ -73,12 +76,6 @@ class LegEvents:
     def _since(self, start: float) -> list[tuple[float, float]]:
         """The samples from a time on, newest first."""
         return list(takewhile(lambda sample: sample[0] >= start, reversed(self._recent)))
-
-    def _reset(self) -> None:
-        self._recent: deque[tuple[float, float]] = deque(maxlen=512)
-        self._lifted = self._landed = -math.inf
-        self._swept = self._fastest = 0.0
-        self._swinging = self._landing = False
 
 
 def _rise(samples: list[tuple[float, float]], share: float) -> float:

@@ -16,7 +16,7 @@ from estimators.imu.inertial import Inertial
 from estimators.imu.intake import Intake
 from estimators.imu.lag import Lag
 from estimators.imu.placement import JOINT_ABOVE, Placement, Sensor
-from estimators.imu.resample import QUAT, TIME
+from estimators.imu.resample import ACC, MAG, QUAT, TIME
 from estimators.imu.signals import to_si
 from estimators.imu.standing import Units
 from estimators.markers.engine import MarkerEngine
@@ -135,9 +135,8 @@ class _Imus:
         self.segments, self.t = segments, -math.inf
         self.carried: deque[tuple[float, Array]] = deque(maxlen=4096)
         self._markers, self._lag, self._notices = markers, lag, notices
-        gravity_only = np.isfinite(ticks[..., QUAT]).any(axis=0) & (
-            np.ptp(np.linalg.norm(ticks[..., 5:8], axis=2), axis=0) < 1e-6
-        )
+        strength = np.linalg.norm(ticks[..., ACC:MAG], axis=2)  # exactly g where it was made from orientations
+        gravity_only = np.isfinite(ticks[..., QUAT]).any(axis=0) & (np.abs(strength - r.GRAVITY) < 1e-9).any(axis=0)
         sensors = (Sensor(name, feels_motion=not plain) for name, plain in zip(segments, gravity_only, strict=True))
         self.inertial = Inertial(Placement(tuple(sensors)), placed=False)
         self._alignment = Alignment(len(segments))
@@ -157,7 +156,7 @@ class _Imus:
         self._ticks.extend(zip(times, rows, strict=True))
         self._lag.felt(times, rows)
         lost = np.isinf(rows[..., r.TILT_VARIANCE]).any(axis=0) | (times[0] - before > 0.26)
-        for index in np.flatnonzero(lost & (self._alignment.sums[:, 0, 0] > 0)):
+        for index in np.flatnonzero(lost & (self._alignment.sums[:, 0, 0] > 0)).tolist():
             self._alignment.forget(index)
         while live and self._ticks[0][0] < times[-1] - _KEPT_S:
             self._ticks.popleft()
@@ -235,7 +234,7 @@ class _Imus:
         self.inertial.sensors[:, r.TURNED : r.TURNED + 3] = self._sensors[:, aid.MISS :] / _REVIEW_S
         self._sensors[:, aid.MISS :] = 0
         self._misfits[self._alignment.sums[:, 0, 0] > 10] = 0
-        for index in np.flatnonzero(self._sensors[:, aid.RESIDUAL] > _POOR_FIT**2):
+        for index in np.flatnonzero(self._sensors[:, aid.RESIDUAL] > _POOR_FIT**2).tolist():
             self._alignment.forget(index)
             self._sensors[index, aid.RESIDUAL] = 0
             self._misfits[index] += 1

@@ -12,7 +12,7 @@ from estimators.imu import rows as r
 _WINDOW_S, _REVIEW_S = 3.0, 1.0
 _REACH_S, _STEP_S = 0.4, 0.01  # less than half a stride, after which the motion repeats
 _SAME_CLOCK_S = 0.3
-_MINOR_S = 0.03  # the alignment takes up a lag this small by itself
+_MINOR_S, _CREEP_S = 0.04, 0.001
 
 
 class Lag:
@@ -63,9 +63,11 @@ class Lag:
         change = self._match(t)
         if change is None:
             return jumped
+        # The alignment has learnt a minor lag, and must be able to follow: so drift is taken up a little at a time.
+        afresh = abs(change) > _MINOR_S or (bool(self._gaps) and not self.measured)
+        self.offset += change if afresh else math.copysign(_CREEP_S, change) * (abs(change) > _MINOR_S / 2)
         self.measured = True
-        self.offset += change if abs(change) > _MINOR_S / 2 else 0.0
-        return jumped or abs(change) > _MINOR_S
+        return jumped or afresh
 
     def _match(self, t: float) -> float | None:
         felt = [sample for sample in self._felt if sample[0] <= t + self.offset]

@@ -4,14 +4,15 @@ All are compared in world axes, which is the same thing for noise that is equal 
 row k is how the measured vector changes with error coordinate k. Only the rows on the way to the root are written.
 """
 
-import numpy as np
-
 from estimators.arrays import Array
 from estimators.compiled import lean
 from estimators.filter.chain import Chain
-from estimators.imu.rows import GRAVITY, UP
+from estimators.imu.rows import GRAVITY, UP, offsets
 from estimators.lie import so3
 from estimators.lie.small import ZERO, Mat, Vec, add, apply, cross, dot, mat, put_row, row, scale, sub, times, transpose
+
+# How many orders of the state a measurement depends on
+_, POSES, RATES, ACCELERATIONS = offsets(1, 1, 1)
 
 
 @lean
@@ -114,7 +115,7 @@ def _evenly(sd: float) -> Mat:
 @lean
 def add_weighted_orientation(c: Chain, joint: int, pose: Mat, weight: Mat) -> None:
     """Measure a segment's orientation in the world, with the inverse of its covariance in world axes."""
-    _gather(c, joint, np.int64(1), c.spin, so3.log(times(pose, transpose(mat(c.world, joint)))), weight)
+    _gather(c, joint, POSES, c.spin, so3.log(times(pose, transpose(mat(c.world, joint)))), weight)
 
 
 @lean
@@ -127,7 +128,7 @@ def add_orientation(c: Chain, joint: int, pose: Mat, sd: float) -> None:
 def add_gyroscope(c: Chain, joint: int, rate: Vec, sd: float, slopes: Array) -> None:
     """Measure a segment's angular velocity, given in its own axes."""
     miss = sub(apply(mat(c.world, joint), rate), angular_velocity(c, joint, slopes))
-    _gather(c, joint, np.int64(2), slopes, miss, _evenly(sd))
+    _gather(c, joint, RATES, slopes, miss, _evenly(sd))
 
 
 @lean
@@ -137,7 +138,7 @@ def add_accelerometer(c: Chain, joint: int, place: Vec, force: Vec, sd: float, s
     `shared` is (3m + 2, 3), and gathers the weighted slopes, misses and weights for `free_root`.
     """
     miss = sub(apply(mat(c.world, joint), force), specific_force(c, joint, place, slopes))
-    _gather(c, joint, np.int64(3), slopes, miss, _evenly(sd))
+    _gather(c, joint, ACCELERATIONS, slopes, miss, _evenly(sd))
     m, k = c.rates.shape[1], c.first[joint + 1] - 1
     while k >= 0:
         for i in range(k, 3 * m, m):

@@ -134,34 +134,36 @@ class Watch:
         before, self._judged = self._judged, block
         if before is not None:
             gap = np.diff(block[:, 0, TIME], prepend=before[-1, 0, TIME]).max() > LONGEST_HOLE_S
-            if gap or before.shape[1] != block.shape[1]:  # or another sensor has joined
+            joined = before.shape[1] != block.shape[1]
+            if (gap or joined) and not self._stated:
                 self.current, self._still_since = Attempt(), None
         heard = (block[..., HOLE] < math.inf)[..., None]
         count = np.maximum(heard.sum(axis=0), 1)
-        gyr, acc = (np.where(heard, block[..., part], 0.0) for part in (slice(GYR, ACC), slice(ACC, MAG)))
+        gyr, acc = np.where(heard, block[..., GYR:ACC], 0.0), np.where(heard, block[..., ACC:MAG], 0.0)
         force = acc.sum(axis=0) / count
         square = np.square(gyr).sum(axis=(0, 2)) / count[:, 0]
         wobble = square - np.square(gyr.sum(axis=0) / count).sum(axis=1)
-        still = (
-            heard.any() and square.max() < _STILL_RATE**2 and (start == self._first or wobble.max() < _STILL_WOBBLE**2)
-        )
-        self._still_since = None if not still else start if self._still_since is None else self._still_since
+        calm = start == self._first or wobble.max() < _STILL_WOBBLE**2
+        if not (heard.any() and calm and square.max() < _STILL_RATE**2):
+            self._still_since = None
+        elif self._still_since is None:
+            self._still_since = start
+        if stand := self._standing(start, end):
+            self.current = Attempt(stand, max(stand[0], self._first), end, up=force)
+            if self.best.stand is None or self.best.moved_s == 0:
+                self.best = self.current
+        elif self._stated is None or self.current.stand:
+            self._follow(self.current, start, end, force, np.sqrt(square))
+
+    def _standing(self, start: float, end: float) -> tuple[float, float] | None:
+        """The standing period that the block from `start` to `end` belongs to, if any."""
         if self._stated:
-            if start < self._stated[1]:
-                if end >= self._stated[0]:
-                    self.current = Attempt(self._stated, max(self._stated[0], self._first), end, up=force)
-                    self.best = self.current
-                return
-        elif self._still_since is not None and (
-            self._still_since == self._first or end - self._still_since > STAND_S - 0.1
-        ):
-            # The last block may hold the start of the movement.
-            last = start if start - self._still_since > STAND_S / 2 else end
-            stand = max(self._still_since, last - _STAND_USED_S), last
-            self.current = Attempt(stand, stand[0], end, up=force)
-            self.best = self.best if self.best.stand and self.best.moved_s > 0 else self.current
-            return
-        self._follow(self.current, start, end, force, np.sqrt(square))
+            return self._stated if start < self._stated[1] and end >= self._stated[0] else None
+        since = self._still_since
+        if since is None or (since != self._first and end - since < STAND_S - 0.1):
+            return None
+        last = start if start - since > STAND_S / 2 else end  # the last block may hold the start of the movement
+        return max(since, last - _STAND_USED_S), last
 
     def _follow(self, attempt: Attempt, start: float, end: float, force: Array, rate: Array) -> None:
         parts = [part(segment) for segment in self._segments[: len(rate)]]
@@ -181,8 +183,7 @@ class Watch:
         mean = np.mean(attempt.forces, axis=0)[legs]
         up = mean if attempt.up is None else attempt.up[legs]
         upright = (up * mean).sum(axis=1) >= math.cos(0.6) * np.linalg.norm(up, axis=1) * np.linalg.norm(mean, axis=1)
-        attempt.walking = bool(
-            upright.all() and (np.sum(np.array(attempt.rates) > _MOVING_RATE, axis=0)[legs] > 2).all()
-        )
+        swung = np.sum(np.array(attempt.rates) > _MOVING_RATE, axis=0)[legs] > 2
+        attempt.walking = bool(upright.all() and swung.all())
         if attempt.stand and (attempt.walking or attempt.moved_s >= _OTHER_MOVEMENT_S):
             self.done = attempt

@@ -21,10 +21,10 @@ def fused(imus, series):
     return run(in_turns(imus, series))
 
 
-@pytest.mark.parametrize("side", "lr")
-def test_a_real_leg_is_carried_through_two_seconds(data, side):
+@pytest.mark.parametrize(("side", "start"), [("l", 14), ("r", 16)])
+def test_a_real_leg_is_carried_through_two_seconds(data, side, start):
     imus, series = real.overground().imus, real.overground_markers()
-    whole, hidden = fused(imus, series), fused(imus, hide_leg(series, side, 14, 16))
+    whole, hidden = fused(imus, series), fused(imus, hide_leg(series, side, start, start + 2))
     channel = f"knee_{side}_flexion"
     assert np.abs(hidden.degrees(channel) - whole.degrees(channel)).max() < 3
     assert hidden.warnings <= {"unobservable"}
