@@ -37,6 +37,7 @@ log = logging.getLogger("gaitstream.service")
 
 _SAVE_INTERVAL = 10 * SECOND
 _OUTPUTS_A_TURN = 16
+_MOST_UNSCORED = 32  # strides. Beyond it the frames wait, so that the monitor's queue is bounded too.
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Subject:
         self._outputs: deque[Output] = deque()
         self._accounts = Accounts(shared.tally)
         self._counts = self._accounts.counts
-        self._number = 0
+        self._number = self._unscored = 0
         self._recorded_calibration = calibration
         self._saved = 0
         self._finished = self._done = False
@@ -139,7 +140,7 @@ class Subject:
         """Do one short piece of work, and say whether there is more."""
         if self._outputs:
             self._emit([self._outputs.popleft() for _ in range(min(len(self._outputs), _OUTPUTS_A_TURN))])
-        elif self.held:
+        elif self.held or self._unscored > _MOST_UNSCORED:
             return False
         elif self._backlog.queue:
             self._take(now)
@@ -195,6 +196,7 @@ class Subject:
                 self.voice.publish("event", event_map(output))
             elif isinstance(output, Cycle):
                 self._counts["left_out" if output.left_out else f"strides_{output.side}"] += 1
+                self._unscored += 1
                 self._scoring.score(output, partial(self._publish_cycle, output, self._trials.claim(output)))
             elif isinstance(output, Notice) and self.voice.notice(output):
                 self.report_soon()
@@ -203,6 +205,8 @@ class Subject:
     def _publish_cycle(self, cycle: Cycle, trial: str | None, verdict: Verdict) -> None:
         if self._done:  # The service stopped without waiting.
             return
+        self._unscored -= 1
+        self._wake(self)
         score, change = verdict
         self.voice.publish("cycle", cycle_map(cycle) | {"trial": trial, "score": score})
         self._shared.tally.counts["strides"] += 1

@@ -16,6 +16,7 @@ from devices.wire.topics import MAX_SENSORS
 from devices.zeromq import Subscriber
 from estimators.frames import ImuFrame
 from estimators.tracker import Tracker
+from offline.monitor.monitor import Monitor
 from streamer.service import sockets
 from streamer.service.backlog import Backlog
 from tests.streamer.service.live import PATIENCE_S, codes, serving, walk
@@ -122,6 +123,18 @@ def test_a_calibration_that_hangs_stalls_nobody(monkeypatch):
         release.set()
         client.reach("new", 599)
     assert len(client.seqs("new")) == 600
+
+
+def test_a_slow_monitor_holds_the_frames_back_rather_than_piling_up_strides(monkeypatch):
+    release = threading.Event()
+    monkeypatch.setattr(Monitor, "feed", lambda monitor, cycle: release.wait(PATIENCE_S) and (None, None))
+    monkeypatch.setattr("streamer.service.subject._MOST_UNSCORED", 6)
+    with serving() as client:
+        client.send("ann", *walk(20))
+        client.status("ann", lambda status: status["counts"]["frames"] == 2000 and status["counts"]["states"] > 300)
+        assert len(client.seqs("ann")) < 700
+        release.set()
+        client.reach("ann", 1999)
 
 
 def test_overload_thins_the_estimates_but_not_the_recording(tmp_path, monkeypatch):
