@@ -4,6 +4,7 @@ import numpy as np
 
 from devices.files.cycle_table import CycleTable
 from offline.elastic.figures import lines
+from offline.elastic.sample import without_side
 from offline.report.figures import COLOURS, cycle_axes, legend, panels, style, to_svg
 from offline.stats.words import channel_name, unit_of
 
@@ -13,13 +14,15 @@ _MOST_PANELS = 21
 @style()
 def cycles_picture(table: CycleTable, span: str) -> bytes:
     """An SVG of every curve, with left and right in two colours."""
-    channels = table.channels[:_MOST_PANELS]
+    channels = list(dict.fromkeys(map(without_side, table.channels)))[:_MOST_PANELS]
     figure, axes = panels(len(channels))
-    for index, (panel, channel) in enumerate(zip(axes, channels, strict=True)):
+    sides = np.array(table.labels["side"])
+    for panel, channel in zip(axes, channels, strict=True):
+        columns = table.present & [without_side(name) == channel for name in table.channels]
         for side, colour in zip("lr", COLOURS, strict=False):
-            rows = (np.array(table.labels["side"]) == side) & table.present[:, index]
-            if rows.any():
-                lines(panel, table.grid, table.values[rows, :, index], colour)
+            curves = table.values.transpose(0, 2, 1)[columns & (sides == side)[:, None]]
+            if len(curves):
+                lines(panel, table.grid, curves, colour)
         cycle_axes(panel, channel_name(channel), "body weights" if span == "stance" else unit_of(channel), span)
     legend(
         figure,

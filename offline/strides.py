@@ -3,6 +3,7 @@
 The angles pose a flat stick figure, which goes through the tracker's own event detector and stride cutter.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -25,6 +26,7 @@ _SIDES: tuple[Side, Side] = ("l", "r")
 _THIGH_M = _SHANK_M = 0.42
 _FOOT_M = {"heel": (-0.06, -0.06), "toe": (0.14, -0.06)}  # ahead of and above the ankle
 _SHORT_GAP_S = 0.1
+_LOCKED = 1e-6  # radians of range
 _STIFF_KNEE_DEG = 25
 _RUNNING_STRIDE_S = 0.87
 _KNEE_STOPPED = 0.15  # of its fastest straightening
@@ -79,16 +81,20 @@ def _checked(series: AngleSeries, events: Sequence[Event]) -> list[Event]:
 
 
 def _tidied(series: AngleSeries, events: list[Event] | None) -> tuple[AngleSeries, list[str]]:
-    """Without empty channels, with short gaps bridged, and with a side in the names of one leg's channels."""
-    kept = ~np.isnan(series.angles).all(axis=0)
-    channels, angles = [name for name, has in zip(series.channels, kept, strict=True) if has], series.angles[:, kept]
+    """Without empty or locked channels, with short gaps bridged, and with each leg's channels named as `_l_`, `_r_`."""
+    kept = np.fmax.reduce(series.angles) - np.fmin.reduce(series.angles) > _LOCKED
+    if not kept.any():
+        raise GaitstreamError("No angle ever changes, so there is no whole stride. Use a trial of walking or running.")
+    names = np.array(series.channels)
+    notes = [] if kept.all() else [f"Left out because they never change: {', '.join(names[~kept])}."]
+    channels = [re.sub(r"^([^_]+)(_.+)(_[lr])$", r"\1\3\2", name) for name in names[kept].tolist()]
+    angles = series.angles[:, kept]
     last = len(series.t) - 1
     for column in angles.T:
         whole = _filled(series.t, column)
         for a, b in runs(np.isnan(column)):
             if a > 0 and b < last and series.t[b + 1] - series.t[a - 1] <= _SHORT_GAP_S:
                 column[a : b + 1] = whole[a : b + 1]
-    notes = []
     if not any(f"_{side}_" in name for name in channels for side in _SIDES):
         sides = {event.side for event in events or ()}
         if len(sides) > 1:

@@ -12,7 +12,8 @@ from estimators.errors import GaitstreamError
 from offline.elastic.landmarks import FORCE_CHANNELS
 from offline.stats.words import count
 
-_MIRRORED = ("pelvis_obliquity", "pelvis_rotation")  # The joints' clinical signs are the same on both sides already.
+# The limbs' clinical signs are the same on both sides already.
+_MIRRORED = ("pelvis_obliquity", "pelvis_rotation", "lumbar_bending", "lumbar_rotation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ def make_sample(table: CycleTable, channels: Sequence[str] = (), side: str | Non
     channel_sides = np.array([_side(channel) for channel in table.channels])
     left, right = (np.asarray(table.present[:, channel_sides == letter].any(axis=1)) for letter in "lr")
     one_leg_each = not (left & right).any()
-    names = [_without_side(channel) if one_leg_each else channel for channel in table.channels]
+    names = [without_side(channel) if one_leg_each else channel for channel in table.channels]
     usable = table.present & _wanted(table, names, channels)
     if side is not None:
         usable &= _of_side(table, side, left, right, channel_sides)
@@ -97,7 +98,8 @@ def _side(channel: str) -> str:
     return next((part for part in channel.split("_") if part in ("l", "r")), "") if "_" in channel else ""
 
 
-def _without_side(channel: str) -> str:
+def without_side(channel: str) -> str:
+    """`knee_l_flexion` as `knee_flexion`."""
     return "_".join(part for part in channel.split("_") if part != _side(channel))
 
 
@@ -107,7 +109,7 @@ def _wanted(table: CycleTable, names: list[str], channels: Sequence[str]) -> Arr
     for asked in channels:
         prefix = asked.lower() + "_"
         found = [
-            any(f"{name.lower()}_".startswith(prefix) for name in (channel, _without_side(channel)))
+            any(f"{name.lower()}_".startswith(prefix) for name in (channel, without_side(channel)))
             for channel in table.channels
         ]
         if not any(found):

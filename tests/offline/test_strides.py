@@ -79,6 +79,14 @@ def test_a_column_without_a_side_is_one_leg(walk):
     assert "no side" in cut.notes[0]
 
 
+def test_other_coordinates_go_with_their_own_leg_and_locked_ones_are_dropped(walk):
+    knees = only(walk[0], "knee_l_flexion", "knee_r_flexion")
+    angles = np.column_stack([knees.angles, knees.angles[:, 0] / 9, 0 * knees.t])
+    table = cut_strides(AngleSeries(knees.t, (*knees.channels, "subtalar_angle_r", "mtp_angle_r"), angles)).table
+    assert set(table.channels) == {*knees.channels, "subtalar_r_angle"}
+    assert set(table.select("subtalar_r_angle").labels["side"]) == {"r"}
+
+
 def test_what_cannot_be_cut_says_why(walk):
     series, events = walk
     with pytest.raises(GaitstreamError, match="--events"):
