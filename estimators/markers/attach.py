@@ -49,7 +49,7 @@ def place_markers(anatomy: Anatomy, source: Survey, stream: Survey, model: Model
     guessed = {marker.name: marker.segment for marker in guesses if marker}
     skeleton = build.with_markers(anatomy, named | guessed, places, model)
     poses = fitted_poses(skeleton, stream.frames_for(skeleton))
-    found = [marker for key in unknown if (marker := _attach(skeleton, poses, key, stream.thinned(key)))]
+    found = [point for key in unknown if (point := _attach(skeleton, poses, key, stream.thinned(key)))]
     named |= {marker.name: marker.segment for marker in found if marker.name in places}
     skeleton = build.with_markers(anatomy, named, places, model)
     placed = {marker.name for marker in skeleton.markers}

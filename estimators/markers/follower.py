@@ -139,11 +139,7 @@ class Follower:
             m.memory[step.VARIANCE] = max((m.weight * errors**2)[good].sum() / spare, step.LOWEST_NOISE**2)
             m.memory[step.ADAPTS] = 1
         m.memory[step.ERROR] = errors[good].mean()
-        # Until the feet have swung, travel is taken to be where the pelvis faces, or along a lab axis close to that.
-        facing = math.atan2(c.world[0, 1, 0], c.world[0, 0, 0])
-        skew = math.remainder(facing, math.pi / 2)
-        line = facing - skew if abs(skew) < math.radians(12) else facing
-        m.memory[step.SWING : step.SWING + 2] = 0.5 * math.cos(2 * line), 0.5 * math.sin(2 * line)
+        step.start_heading(c, m.memory)
         self.following, self.misfits, self._trouble = True, 0, step.FINE
         return True
 

@@ -60,7 +60,7 @@ class Reviewer:
         problems = {
             "poor_fit": self._poor_fit(),
             "implausible": _implausible(state),
-            "unobservable": self._lost_joints(),
+            "unobservable": self._lost_joints() if self._follower.aid is None else None,  # IMUs bridge the gap
         }
         for code, text in problems.items():
             if text and not 0 <= state.t - self._said.get(code, -math.inf) < _REPEAT_S:

@@ -20,8 +20,9 @@ from estimators.skeleton import Skeleton
 # Places in `Markers.memory`
 VARIANCE, ADAPTS, ERROR = 0, 1, 2  # of marker noise; whether that is estimated; the recent mean distance
 SWING, FEET, HEADING = 3, 5, 7  # the line that the feet swing along (2), where they were (2), and the result
-FOOT_JOINTS = 8  # (2) -1 if the skeleton does not walk
-_MEMORY = 10
+FACING, STRAIGHT_S = 8, 9  # where the pelvis faces, its swing aside; how long ago that last changed
+FOOT_JOINTS = 10  # (2) -1 if the skeleton does not walk
+_MEMORY = 12
 
 # What `step` returns
 FINE, UNUSUAL, DOUBTFUL, UNSEEN, BROKEN = range(5)
@@ -31,7 +32,8 @@ LOWEST_NOISE = 0.0003
 _UPPER_WEIGHT = 0.2
 _FURTHEST_SLIP = 0.02  # metres; a marker that creeps further than skin does is rejected in the end
 _NOISE_MEMORY_S = 1.0
-_HEADING_MEMORY_S = 2.0
+_HEADING_MEMORY_S, _TURNING_MEMORY_S = 2.0, 0.1
+_PELVIS_SWING = math.radians(15)  # to each side; a pelvis that goes further is turning
 _HEADING_SD = math.radians(0.5)  # of the direction of travel, which the pelvis's rotation counts from
 _NEARLY_LINEAR = 0.1  # radians; a larger correction is worked out again from where it leads
 
@@ -58,6 +60,15 @@ def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
         moments=np.zeros((len(skeleton.joints), MOMENTS)),
         memory=memory,
     )
+
+
+def start_heading(c: Chain, memory: Array) -> None:
+    """Until the feet have swung, travel is taken to be where the pelvis faces, or along a lab axis close to that."""
+    facing = math.atan2(c.world[0, 1, 0], c.world[0, 0, 0])
+    skew = math.remainder(facing, math.pi / 2)
+    line = facing - skew if abs(skew) < math.radians(12) else facing
+    memory[SWING : SWING + 2] = 0.5 * math.cos(2 * line), 0.5 * math.sin(2 * line)
+    memory[FACING], memory[STRAIGHT_S] = line, math.inf
 
 
 @lean
@@ -145,7 +156,12 @@ def _follow_heading(c: Chain, memory: Array, dt: float) -> None:
     x, y = c.world[0, 0, 0], c.world[0, 1, 0]
     if dt > 0:
         vx, vy = (apart[0] - memory[FEET]) / dt, (apart[1] - memory[FEET + 1]) / dt
-        share = dt / (dt + _HEADING_MEMORY_S)
+        # Steps from before a turn say nothing of the new direction.
+        off = (math.atan2(y, x) - memory[FACING] + math.pi) % math.tau - math.pi
+        turned = off - min(max(off, -_PELVIS_SWING), _PELVIS_SWING)
+        memory[FACING] += turned
+        memory[STRAIGHT_S] = 0.0 if turned else memory[STRAIGHT_S] + dt
+        share = dt / (dt + min(_TURNING_MEMORY_S + memory[STRAIGHT_S] / 2, _HEADING_MEMORY_S))
         still = 0.5 / (1 + (vx * vx + vy * vy) / 0.1)
         # Lines are averaged at twice their angle, so that forth and back agree.
         memory[SWING] += share * (vx * vx - vy * vy + still * (x * x - y * y) - memory[SWING])

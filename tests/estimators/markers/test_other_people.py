@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from devices.walker.walk import Turn
 from estimators.frames import MarkerSeries
-from estimators.outputs import Notice
+from estimators.markers.engine import MarkerEngine
+from estimators.outputs import Cycle, Notice
 from estimators.settings import MarkerSettings, Settings
 from estimators.tracker import Tracker
 from tests.estimators.markers.people import Person
-from tests.estimators.markers.runs import edited, hidden, run, swapped, without
+from tests.estimators.markers.runs import edited, hidden, run, swapped, walker, without
 
 ALL = slice(None)
 MEDIAL = ("LMEK", "RMEK", "LMM", "RMM")
@@ -129,3 +131,27 @@ def test_a_standing_trial_that_is_a_walk_or_of_a_smaller_person_is_warned_of():
     assert "Is it this person's" in run(series, Person(size=0.94).standing()).said("calibration")
     swaying = edited(Person().standing(), slice(50), series.names, lambda xyz: xyz + np.array([0.02, 0, 0]))
     assert not run(series, swaying).said("calibration")
+
+
+@pytest.mark.parametrize("degrees", [45, 90, -180])
+def test_pelvis_rotation_is_right_in_the_strides_after_a_turn(degrees):
+    walk, series, static = walker(seconds=7, treadmill=False, turns=(Turn(1.5, np.radians(degrees), 1.5),))
+    result = run(series, static)
+    errors = result.errors(walk, ["pelvis_rotation"])
+    kept = [cycle for cycle in result.outputs if isinstance(cycle, Cycle) and not cycle.left_out and cycle.start > 2]
+    assert len(kept) >= 4
+    assert all(abs(errors[(result.t > cycle.start) & (result.t < cycle.end)].mean()) < 4 for cycle in kept)
+
+
+def test_hidden_markers_are_no_cause_for_warning_while_other_sensors_aid():
+    class Aid:
+        def correct(self, chain, t):
+            pass
+
+    for aid, warned in (None, True), (Aid(), False):
+        engine = MarkerEngine(Settings(), static=Person().standing())
+        engine.aid = aid
+        outputs = [
+            out for frame in hidden(Person().trial(3), slice(50, None), FOOT).frames() for out in engine.feed(frame)
+        ]
+        assert any(isinstance(output, Notice) and output.code == "unobservable" for output in outputs) == warned
