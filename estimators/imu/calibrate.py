@@ -86,20 +86,20 @@ def calibrate(
     t = ticks[:, 0, TIME]
     period = float(np.median(np.diff(t)))
     rows = slice(int(np.searchsorted(t, attempt.start - 1e-6)), len(t))
-    stand = slice(rows.start, max(int(np.searchsorted(t, attempt.stand[1])), rows.start + 1)) if attempt.stand else rows
-    tracks = [
-        _follow(segment, ticks[:, index], stand, bool(attempt.stand), period) for index, segment in enumerate(segments)
-    ]
+    stand = attempt.standing_rows(t)
+    tracks = [_follow(segment, ticks[:, index], attempt, period) for index, segment in enumerate(segments)]
     for track in tracks[1:]:
         track.parent = tracks[nearest_above(track.segment, segments)]
-    for group in _tie_headings(tracks, stand, rows, period):
+    neutral = stand if attempt.unbroken else rows  # where no joint is twisted, on average
+    for group in _tie_headings(tracks, neutral, rows, period):
         group[0].facing = facing = find_facing([track.motion(rows) for track in group], period)
         for track in group:
             track.level = track.level @ about_vertical(facing.angle)
     for track in tracks:
-        track.orientation = (
-            about_vertical(-_bearing(track.pose[stand] @ _parent_pose(track, stand).mT)) @ track.orientation
-        )
+        twist = _bearing(track.pose[neutral] @ _parent_pose(track, neutral).mT)
+        track.orientation = about_vertical(-twist) @ track.orientation
+        if attempt.stand and not attempt.unbroken:  # all that is known from before the silence is standing
+            track.orientation[: rows.start] = track.level.T
     if attempt.walking and all(track.stacked for track in tracks):
         _turn_legs_out(tracks, rows)
     bias_sd = float(np.clip(0.01 / (t[stand][-1] - t[stand][0] + period), 0.003, 0.03)) if attempt.stand else 0.03
@@ -124,8 +124,11 @@ def calibrate(
     return Calibration(Placement(sensors, zero_sd), tracks, rows)
 
 
-def _follow(segment: str, samples: Array, stand: slice, still: bool, period: float) -> Track:
+def _follow(segment: str, samples: Array, attempt: Attempt, period: float) -> Track:
     """One sensor on its own: its biases, and its orientation in a world whose heading is arbitrary."""
+    stand, still = attempt.standing_rows(samples[:, TIME]), attempt.stand is not None
+    # After a silence, the filter must not be shown what came before it.
+    first = int(np.searchsorted(samples[:, TIME], attempt.start - 1e-6)) if still and not attempt.unbroken else 0
     heard = np.flatnonzero(samples[:, HOLE] < math.inf)
     samples = samples[heard[np.minimum(np.searchsorted(heard, np.arange(len(samples))), len(heard) - 1)]]
     has_gyroscope = not np.isfinite(samples[:, QUAT]).all()
@@ -140,13 +143,14 @@ def _follow(segment: str, samples: Array, stand: slice, still: bool, period: flo
     gyr_bias = samples[stand, GYR:ACC].mean(axis=0) if still and has_gyroscope else np.zeros(3)
     acc_bias = up * (1 - GRAVITY / gravity) if still and abs(gravity - GRAVITY) > 0.3 else np.zeros(3)
     gyr, acc = samples[:, GYR:ACC] - gyr_bias, samples[:, ACC:MAG] - acc_bias
-    quat = vqf.offlineVQF(gyr, acc, None, period)["quat6D"] if has_gyroscope else samples[:, QUAT:HOLE]
+    quat = samples[:, QUAT:HOLE]
+    if has_gyroscope:
+        quat = np.pad(vqf.offlineVQF(gyr[first:], acc[first:], None, period)["quat6D"], ((first, 0), (0, 0)), "edge")
     orientation = Rotation.from_quat(quat, scalar_first=True).as_matrix()
     if not still:
         up = orientation[stand, 2].mean(axis=0)
-    # Make the orientation agree with standing, where there is no doubt about which way is up.
     level = Rotation.align_vectors([up], [[0, 0, 1]])[0].as_matrix()
-    if still:
+    if attempt.unbroken:  # standing leaves no doubt about which way is up
         seen = orientation[stand].mean(axis=0) @ up
         orientation = Rotation.align_vectors([[0, 0, 1]], [seen])[0].as_matrix() @ orientation
     sway = float(np.linalg.norm(gyr[stand].std(axis=0)))
@@ -164,10 +168,10 @@ def _parent_pose(track: Track, rows: slice) -> Array:
     return np.eye(3) if track.parent is None else track.parent.pose[rows]
 
 
-def _tie_headings(tracks: list[Track], stand: slice, rows: slice, period: float) -> list[list[Track]]:
+def _tie_headings(tracks: list[Track], neutral: slice, rows: slice, period: float) -> list[list[Track]]:
     """Give neighbours one world and one set of level axes wherever that can be done, and list the groups so made."""
     terms = {track.segment: velocity_terms(track.orientation[rows], track.acc[rows], period) for track in tracks}
-    one_north = _share_north(tracks, stand, rows, period)
+    one_north = _share_north(tracks, neutral, rows, period)
     groups = {tracks[0].segment: [tracks[0]]}
     for track in tracks[1:]:
         parent = track.parent
@@ -182,13 +186,13 @@ def _tie_headings(tracks: list[Track], stand: slice, rows: slice, period: float)
                 turn = about_vertical(track.fit.turn)
                 track.orientation, terms[track.segment] = turn @ track.orientation, turn @ terms[track.segment]
         if tied:
-            track.level = track.level @ about_vertical(-_bearing(parent.pose[stand].mT @ track.pose[stand]))
+            track.level = track.level @ about_vertical(-_bearing(parent.pose[neutral].mT @ track.pose[neutral]))
         groups[track.segment] = groups[parent.segment] if tied else []
         groups[track.segment].append(track)
     return [group for segment, group in groups.items() if group[0].segment == segment]
 
 
-def _share_north(tracks: list[Track], stand: slice, rows: slice, period: float) -> bool:
+def _share_north(tracks: list[Track], neutral: slice, rows: slice, period: float) -> bool:
     """Whether the sensors that give their own orientations agree on where their limbs face.
 
     They do with a magnetometer, but not once each has had its heading reset.
@@ -198,7 +202,7 @@ def _share_north(tracks: list[Track], stand: slice, rows: slice, period: float) 
     facings = [find_facing([limb.motion(rows)], period) for limb in limbs]
     bearings = np.array(
         [
-            found.angle + _bearing(limb.pose[stand])
+            found.angle + _bearing(limb.pose[neutral])
             for limb, found in zip(limbs, facings, strict=True)
             if found.sureness >= 1
         ]

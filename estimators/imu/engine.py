@@ -202,7 +202,7 @@ class ImuEngine:
         for start, stop in (0, found.rows.start), (found.rows.start, len(ticks)):
             if stop > start:
                 orientations = np.array([track.orientation[start] for track in found.tracks])
-                still = start == found.rows.start and attempt.stand is not None
+                still = start == found.rows.start and attempt.unbroken
                 outputs += follower.start_at(orientations, float(ticks[start, 0, TIME]), still)
                 outputs += follower.feed(ticks[start:stop])
         return outputs
@@ -220,9 +220,9 @@ class ImuEngine:
     def _usable_columns(self, raw: Array, attempt: Attempt) -> Array:
         """The sensors that were heard through most of the attempt, and while standing, from the pelvis outwards."""
         t, heard = raw[:, 0, TIME], self._intake.timeline.segments
-        present = raw[t >= attempt.start - 1e-6, :, HOLE] < math.inf
-        standing = present[: max(len(present) - int(np.sum(t > attempt.stand[1])), 1)] if attempt.stand else present
-        columns = np.flatnonzero((present.mean(axis=0) > 0.7) & standing.any(axis=0))
+        present = raw[..., HOLE] < math.inf
+        moving, standing = present[t >= attempt.start - 1e-6], present[attempt.standing_rows(t)]
+        columns = np.flatnonzero((moving.mean(axis=0) > 0.7) & standing.any(axis=0))
         if not len(columns):
             raise GaitstreamError(self._nothing_usable())
         return np.array(sorted(columns, key=lambda column: SEGMENTS.index(heard[column])))

@@ -53,6 +53,7 @@ class FusedEngine:
     def feed(self, frame: Frame) -> list[Output]:
         timeline = self._intake.timeline
         if isinstance(frame, MarkerFrame):
+            self._take(self._intake.end_turn())
             self._waiting.append(frame)
             if self._heard and timeline.live and math.isfinite(timeline.now):
                 self._lag.met(frame.t, timeline.now + timeline.batch / 2)

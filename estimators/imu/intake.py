@@ -43,6 +43,10 @@ class Intake:
             return None
         return self._complete(self.timeline.push(segment, frame))
 
+    def end_turn(self) -> Array | None:
+        """The ticks that stored frames complete, now that something else has come."""
+        return self._complete(self.timeline.end_turn())
+
     def flush(self) -> Array | None:
         """The ticks that are still being waited for."""
         return self._complete(self.timeline.flush())

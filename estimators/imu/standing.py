@@ -23,7 +23,7 @@ _STILL_RATE, _STILL_WOBBLE, _MOVING_RATE = 0.25, 0.1, 0.35  # rad/s
 
 @dataclass
 class Attempt:
-    """A standing period, if there is one, and the movement that followed it until `end`."""
+    """A standing period, if there is one, and the samples from `start` to `end` that show the movement after it."""
 
     stand: tuple[float, float] | None = None
     start: float = math.inf
@@ -33,6 +33,21 @@ class Attempt:
     up: Array | None = None
     forces: list[Array] = field(default_factory=list)
     rates: list[Array] = field(default_factory=list)
+
+    @property
+    def unbroken(self) -> bool:
+        """Whether the sensors were followed all the way from standing."""
+        return self.stand is not None and self.start <= self.stand[1]
+
+    def standing_rows(self, t: Array) -> slice:
+        """Which of these times are standing; all of the movement's if there was none."""
+        first, last = np.searchsorted(t, np.subtract(self.stand or (self.start, math.inf), 1e-6)).tolist()
+        return slice(first, max(last, first + 1))
+
+    @property
+    def earliest(self) -> float:
+        """The first time that it needs."""
+        return self.start if self.unbroken or self.stand is None else self.stand[0]
 
 
 class Units:
@@ -103,9 +118,9 @@ class Watch:
         self.full = len(self.blocks) > hold_s / BLOCK_S
         while forget and self.done is None and len(self.blocks) > hold_s / BLOCK_S:
             del self.blocks[0]
-            if self.current.start < self.blocks[0][0, 0, TIME]:
+            if self.current.earliest < self.blocks[0][0, 0, TIME]:
                 self.current = Attempt()
-            if self.best.start < self.blocks[0][0, 0, TIME]:
+            if self.best.earliest < self.blocks[0][0, 0, TIME]:
                 self.best = self.current
         return notices
 
@@ -132,11 +147,13 @@ class Watch:
     def _judge(self, block: Array) -> None:
         start, end = float(block[0, 0, TIME]), float(block[-1, 0, TIME])
         before, self._judged = self._judged, block
-        if before is not None:
-            gap = np.diff(block[:, 0, TIME], prepend=before[-1, 0, TIME]).max() > LONGEST_HOLE_S
-            joined = before.shape[1] != block.shape[1]
-            if (gap or joined) and not self._stated:
-                self.current, self._still_since = Attempt(), None
+        before = block[:1] if before is None else before[-1:]
+        if before.shape[1] != block.shape[1]:  # another sensor has joined
+            self.current, self._still_since, before = self.current if self._stated else Attempt(), None, block[:1]
+        both = np.concatenate([before, block])
+        if gap := np.diff(both[:, 0, TIME]).max(initial=0.0) > LONGEST_HOLE_S:
+            self._still_since = None
+        resumed = gap or (np.diff((both[..., HOLE] < math.inf).astype(int), axis=0) > 0).any()
         heard = (block[..., HOLE] < math.inf)[..., None]
         count = np.maximum(heard.sum(axis=0), 1)
         gyr, acc = np.where(heard, block[..., GYR:ACC], 0.0), np.where(heard, block[..., ACC:MAG], 0.0)
@@ -152,6 +169,8 @@ class Watch:
             self.current = Attempt(stand, max(stand[0], self._first), end, up=force)
             if self.best.stand is None or self.best.moved_s == 0:
                 self.best = self.current
+        elif resumed:  # orientations do not carry across a silence, but what standing showed still holds
+            self.current = Attempt(self.current.stand, up=self.current.up)
         elif self._stated is None or self.current.stand:
             self._follow(self.current, start, end, force, np.sqrt(square))
 
@@ -176,8 +195,7 @@ class Watch:
             attempt.moved_s += BLOCK_S
             attempt.forces.append(force)
             attempt.rates.append(rate)
-        if (bool(attempt.stand), attempt.moved_s) >= (bool(self.best.stand), self.best.moved_s):
-            self.best = attempt
+        self.best = max(attempt, self.best, key=lambda one: (bool(one.stand), one.moved_s, one.end - one.start))
         if attempt.moved_s < _WALK_S:
             return
         mean = np.mean(attempt.forces, axis=0)[legs]

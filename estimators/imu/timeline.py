@@ -72,6 +72,13 @@ class Timeline:
                 self._progress.popleft()
         return self._release(self.now) if self._lead >= 0 or self._start(_WARM_UP_S) else None
 
+    def end_turn(self) -> Array | None:
+        """The ticks that stored frames complete, when no more of this turn will come."""
+        if not self._round:
+            return None
+        self._round.clear()
+        return self._release(self.now) if self._lead >= 0 or self._start(_WARM_UP_S) else None
+
     def flush(self) -> Array | None:
         """The ticks that are still being waited for."""
         return self._release(self.now, final=True) if self._lead >= 0 or self._start(0.0) else None
@@ -124,16 +131,11 @@ class Timeline:
 
     def _push_stored(self, index: int, frame: ImuFrame) -> Array | None:
         """Files come in turns of any length, so a sensor is overdue only when the others have had their next turn."""
-        ticks = None
-        if index in self._round:
-            self._round.clear()
-            if self._lead >= 0 or self._start(_WARM_UP_S):
-                ticks = self._release(self.now)
+        ticks = self.end_turn() if index in self._round else None
         self._round.add(index)
         self.now = max(self.now, self._store(index, frame, None, 0.0))
         if ticks is None and self._lead >= 0 and len(self._round) == len(self.segments):
-            self._round.clear()
-            ticks = self._release(self.now)
+            ticks = self.end_turn()
         return ticks
 
     def _push_live(self, index: int, frame: ImuFrame, part: slice | None) -> None:

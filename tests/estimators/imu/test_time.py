@@ -149,6 +149,15 @@ def test_a_bad_network_with_an_outage_is_survived():
     assert scenes.worst(result, 12.5, plane="flexion") < 1.5
 
 
+@pytest.mark.parametrize("outage", [(1.6, 4.0), (3.5, 5.5)])
+def test_an_outage_during_calibration_does_not_need_another_standing(outage):
+    result = run(over_network(scenes.imus(), outage=outage))
+    assert next(notice.t for notice in result.notices if notice.code == "calibrated") < outage[1] + 4
+    assert result.warnings <= {"imu_silent"}
+    assert scenes.worst(result, outage[1] + 2, plane="flexion") < 1.5
+    assert scenes.worst(result, 0, 1.5) < 3
+
+
 def test_congestion_during_calibration_loses_nothing():
     def held_up(frame):
         """For 2 s, each sensor's messages come in bursts of their own, up to a second late."""
