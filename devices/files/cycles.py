@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from devices.files.cells import key, split_unit, unit_key
-from devices.files.channels import names_a_signal, tidy_channel
+from devices.files.channels import described_channel, names_a_signal, tidy_channel
 from devices.files.cycle_layout import Layout, find_layout, group_rows, with_header
 from devices.files.cycle_table import CycleTable, join_cycles
+from devices.files.sheet import read_sheet
 from devices.files.source import FileError, PathLike
-from devices.files.table import MAX_VALUES, EmptyTable, Table, read_table
+from devices.files.table import MAX_VALUES, EmptyTable, Table, find_table, read_table
+from devices.files.workbook import SeveralSheets
 from devices.files.writing import csv_cell, replacing
 from estimators.arrays import Array
 
@@ -28,6 +30,7 @@ _LABELS = {
     **dict.fromkeys(("subjectid", "subj", "participant", "participantid", "patient", "patientid", "person"), "subject"),
 }
 _SUMMARY = re.compile(r"mean|average|avg|median|sd|std|stdev|sem|min|max|total|mittelwert|mean(plus|minus)?1?sd")
+_LEG = re.compile(r"(l|r|left|right)[ ._-]*(?:(?:cycle|stride|step|trial)[ ._-]*)?\d+", re.IGNORECASE)
 _RADIANS = ("rad", "radian", "radians")
 
 
@@ -61,9 +64,36 @@ def read_cycles(path: PathLike) -> CycleTable:
         table = with_header(read_table(path))
     except EmptyTable:
         raise FileError(path, "the table holds no cycles. Use a trial with at least one whole stride.") from None
+    except SeveralSheets as error:
+        if not all(map(names_a_signal, error.titles)):
+            raise
+        return _sheet_for_each_channel(path, error)
+    return _gather(table, *_series(table))
+
+
+def _series(table: Table) -> tuple[Array, _Rows]:
+    """A table's grid and what lies on it."""
     layout = find_layout(table)
     rows = _from_rows(table, layout) if layout.along_rows else _from_columns(table, layout)
-    return _gather(table, layout.grid, _without_summaries(table, rows))
+    return layout.grid, _without_summaries(table, rows)
+
+
+def _sheet_for_each_channel(path: PathLike, several: SeveralSheets) -> CycleTable:
+    """A workbook whose sheets are named after channels, and have one layout."""
+    tables = [with_header(find_table(read_sheet(path, name=title))) for title in several.titles]
+    sheets = [_series(table) for table in tables]
+    grid, first = sheets[0]
+    joined = _Rows({column: [] for column in first.labels}, [], np.empty((0, len(grid))))
+    for title, (own_grid, rows) in zip(several.titles, sheets, strict=True):
+        alike = np.array_equal(own_grid, grid) and rows.labels.keys() == first.labels.keys()
+        if not alike or set(rows.channels) != {UNNAMED_CHANNEL}:
+            raise several
+        described = described_channel(title)
+        joined.channels += [described[0] if described and described[1] > 0 else title] * len(rows.channels)
+        joined.values = np.vstack([joined.values, rows.values])
+        for column, cells in rows.labels.items():
+            joined.labels[column] += cells
+    return _gather(tables[0], grid, joined)
 
 
 def _describe(table: Table, layout: Layout) -> tuple[dict[str, list[str]], list[str] | None, Array]:
@@ -156,6 +186,14 @@ def _from_columns(table: Table, layout: Layout) -> _Rows:
     if cycles:
         of_people = all(re.match("subj|particip|patient", key(cycle)) for cycle in cycles if not _is_summary(cycle))
         column = "subject" if of_people else "cycle"
+        legs = [_LEG.fullmatch(cycle) for cycle in cycles]
+        both = len({leg[1][0].lower() for leg in legs if leg}) == 2  # R1, R2, ... alone may be repetitions
+        if (
+            both
+            and "side" not in spread
+            and all(leg or _is_summary(cycle) for leg, cycle in zip(legs, cycles, strict=True))
+        ):
+            spread["side"] = [leg[1][0].lower() if leg else "" for leg in legs] * len(firsts)
         spread["column" if column in spread else column] = cycles * len(firsts)
     of_series = [channels[first] if channels else name for first in firsts for name in of_column]
     return _Rows(spread, of_series, block.reshape(-1, len(layout.grid)))

@@ -16,6 +16,12 @@ from devices.files.source import MAX_TEXT_BYTES, FileError, check_file
 MAX_WORKBOOK_CELLS = 20_000_000
 
 
+class SeveralSheets(FileError):
+    """More than one sheet holds a table. A reader that can make sense of that finds them under `titles`."""
+
+    titles: tuple[str, ...] = ()
+
+
 @contextmanager
 def open_workbook(path: Path) -> Iterator[Any]:
     """An openpyxl workbook with formulas' results. Whatever goes wrong while reading it becomes a `FileError`."""
@@ -43,8 +49,10 @@ def workbook_text(path: Path, name: str | None) -> str:
     most = max(numbers.values(), default=0)
     tables = [title for title, rows in sheets.items() if any(map(any, rows)) and numbers[title] >= most / 20]
     if len(tables) > 1:
-        listed = ", ".join(tables)
-        raise FileError(path, f"the workbook has tables on several sheets ({listed}). Save the one you mean as CSV.")
+        problem = f"the workbook has tables on several sheets ({', '.join(tables)}). Save the one you mean as CSV."
+        error = SeveralSheets(path, problem)
+        error.titles = tuple(tables)
+        raise error
     rows = sheets[tables[0]] if tables else []
     width, text = max(map(len, rows), default=0), io.StringIO()
     if width * len(rows) > 4 * MAX_WORKBOOK_CELLS:

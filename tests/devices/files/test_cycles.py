@@ -191,3 +191,33 @@ def test_joining_fills_in_what_a_table_lacks():
     assert both.present.tolist() == [[True, True, False], [True, False, True]]
     with pytest.raises(GaitstreamError, match="different grids"):
         join_cycles([left, CycleTable({}, CHANNELS, GRID, VALUES)])
+
+
+def workbook(path, titles):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for channel, title in enumerate(titles):
+        sheet = book.create_sheet(title)
+        sheet.append(["percent", *(f"Cycle {cycle + 1}" for cycle in CYCLES)])
+        for point in POINTS:
+            sheet.append([GRID[point], *VALUES[:, point, channel]])
+    book.save(path)
+    return path
+
+
+def test_a_sheet_for_each_channel(tmp_path):
+    table = read_cycles(workbook(tmp_path / "channels.xlsx", ["Left Hip Flexion", "knee_l_flexion"]))
+    assert table.channels == CHANNELS
+    np.testing.assert_allclose(table.values, VALUES)
+    with pytest.raises(FileError, match="several sheets"):
+        read_cycles(workbook(tmp_path / "visits.xlsx", ["before", "after"]))
+
+
+@pytest.mark.parametrize(
+    ("names", "sides"),
+    [(["L1", "R1", "Left 2", "right stride 2", "L3"], tuple("lrlrl")), (["R1", "R2", "R3", "R4", "R5"], None)],
+)
+def test_columns_named_after_both_legs_keep_their_sides(tmp_path, names, sides):
+    path = tmp_path / "legs.csv"
+    path.write_text(text(["percent", *names], ([GRID[k], *KNEE[:, k, 0]] for k in POINTS)))
+    assert read_cycles(path).label("side") == sides
