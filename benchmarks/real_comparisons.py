@@ -35,9 +35,7 @@ def knees() -> None:
 def tally(comparison: Comparison) -> str:
     """How much differs after the adjustment, and the headline."""
     results = comparison.results
-    curves, joints = (
-        f"{sum(each.p_adjusted <= 0.05 for each in kind)} of {len(kind)}" for kind in (results.channels, results.joints)
-    )
+    curves, joints = (f"{sum(map(results.found, kind))} of {len(kind)}" for kind in (results.channels, results.joints))
     return f"{curves} curves and {joints} joints differ. {comparison.findings[0]}"
 
 

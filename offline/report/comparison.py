@@ -10,7 +10,7 @@ from offline.report.document import Block, Report, Section, Table
 from offline.report.study import CORRELATION_NOTE, correlation, left_out_section, level, observations_method
 from offline.stats.curves import Contrast
 from offline.stats.words import count, listing, number, p_value, stretches, unit_of
-from offline.study.comparison import ChannelResult, Results
+from offline.study.comparison import ChannelResult, JointResult, Results
 from offline.study.labels import MEASURES
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def comparison_report(results: Results, findings: Sequence[str], timing: Sequenc
         Section("Curves", curve_pictures(results)),
         *(joints + differences if results.options.realign else differences + joints),
         Section("Timing or size", _timing(results, timing)),
-        Section("Numbers for each curve", [_sizes(results), _tests(results)]),
+        Section("Numbers for each curve", [_sizes(results), *_tests(results)]),
         Section("Stride measures", [_measures(results)] if results.measures else []),
         left_out_section(design),
         Section("Methods", _methods(results)),
@@ -47,8 +47,8 @@ def _contrasts(tested: list[ChannelResult], results: Results) -> list[tuple[str,
     ]
 
 
-def _marked(p_values: list[float], results: Results) -> list[int]:
-    return [row for row, p in enumerate(p_values) if p <= results.options.alpha]
+def _marked(tested: Sequence[ChannelResult | JointResult], results: Results) -> list[int]:
+    return [row for row, each in enumerate(tested) if results.found(each)]
 
 
 def _difference(contrast: Contrast, unit: str) -> str:
@@ -66,44 +66,61 @@ def _sizes(results: Results) -> Table:
             _difference(contrast, unit_of(each.part.name)),
             f"{results.grid[contrast.peak]:.0f} %",
             number(contrast.effect_size[contrast.peak], signed=True),
-            stretches(results.grid, contrast.differs),
-            p_value(each.curves.bootstrap.p),
-            p_value(each.p_adjusted),
+            *(
+                ("see joint", "", "", "")
+                if each.realigned
+                else (
+                    stretches(results.grid, results.located(each, contrast)),
+                    p_value(each.curves.bootstrap.p),
+                    p_value(contrast.max_t.p),
+                    p_value(each.p_adjusted),
+                )
+            ),
         ]
         for title, each, index, contrast in rows
     ]
-    header = ["Curve", "n", "Largest difference", "At", "Effect size", "Differs at", "p", "Adjusted p"]
+    header = ["Curve", "n", "Largest difference", "At", "Effect size", "Differs at", "p", "Max-t p", "Adjusted p"]
     caption = (
         f"n counts the {results.design.unit}s of the reference and of the other group. The difference is the other "
         f"group less the reference, with its simultaneous {level(results.options.alpha)} confidence interval; the "
         "effect size is Hedges' g there. p is the bootstrap's, for the whole curve"
-        f"{' and all groups' if results.design.names[2:] else ''}; adjusted p allows for testing "
-        f"{count(len(results.channels), 'curve')}."
+        f"{' and all groups' if results.design.names[2:] else ''}, and max-t p is the point-by-point test's. "
+        f"Adjusted p joins the two, and allows for {_family(results)}."
     )
-    marked = [] if results.options.realign else _marked([each.p_adjusted for _, each, _, _ in rows], results)
-    return Table(header, cells, caption, marked)
+    if results.moved:
+        caption += " The intervals of realigned angles make no allowance for the fit, and so are too narrow."
+    return Table(header, cells, caption, _marked([each for _, each, _, _ in rows], results))
 
 
-def _tests(results: Results) -> Table:
+def _family(results: Results) -> str:
+    """What shares the level, in words."""
+    curves = sum(not each.realigned for each in results.channels)
+    kinds = {"curve": curves, "joint": len(results.joints), "stride measure": len(results.measures)}
+    return listing([count(n, kind) for kind, n in kinds.items() if n])
+
+
+def _tests(results: Results) -> list[Block]:
     alpha, grid = results.options.alpha, results.grid
     cells = [
         [
             title,
             f"{number(contrast.bootstrap.statistic)} ({number(contrast.bootstrap.critical(alpha))})",
             f"{number(contrast.max_t.statistic)} ({number(contrast.max_t.critical(alpha))})",
-            p_value(contrast.max_t.p),
+            stretches(grid, contrast.differs),
             stretches(grid, contrast.bonferroni),
             stretches(grid, each.curves.bands[0].wide_spread.apart(each.curves.bands[index + 1].wide_spread)),
             correlation(contrast.dependence, results.design),
         ]
         for title, each, index, contrast in _contrasts(results.channels, results)
+        if not each.realigned
     ]
-    header = ["Curve", "Bootstrap S", "Max |t|", "Max-t p", "Bonferroni t-tests", "Spreads apart", "Correlation"]
+    header = ["Curve", "Bootstrap S", "Max |t|", "Max-t at", "Bonferroni at", "Spreads apart", "Correlation"]
     caption = (
+        "Each curve on its own, with no adjustment for the others. "
         "Critical values are in brackets. Spreads apart: where Bolten's bands, mean ± z SD with Bonferroni's z, do "
         f"not overlap, so that hardly a single curve of one group looks like the other's. {CORRELATION_NOTE}"
     )
-    return Table(header, cells, caption)
+    return [Table(header, cells, caption)] if cells else []
 
 
 def _measures(results: Results) -> Table:
@@ -122,7 +139,7 @@ def _measures(results: Results) -> Table:
         f"Mean ± SD, and the difference with its {level(results.options.alpha)} confidence interval. Asymmetry is the "
         "left step's time less the right's, as a share of their mean: zero is symmetric."
     )
-    return Table(header, cells, caption, _marked([each.p_adjusted for _, each, _, _ in rows], results))
+    return Table(header, cells, caption, _marked([each for _, each, _, _ in rows], results))
 
 
 def _joints(results: Results) -> list[Block]:
@@ -136,7 +153,7 @@ def _joints(results: Results) -> list[Block]:
             p_value(each.permutation.p),
             p_value(each.p_adjusted),
             *(
-                (stretches(grid, each.tubes.apart), stretches(grid, each.tubes.differs))
+                (stretches(grid, each.tubes.apart), stretches(grid, results.difference_tube(each)))
                 if each.tubes
                 else ("no tubes",) * 2
             ),
@@ -145,7 +162,7 @@ def _joints(results: Results) -> list[Block]:
     ]
     header = ["Joint", "Length loss", "p", "Adjusted p", "Tubes apart", "Difference tube excludes no change"]
     caption = "p is the permutation test's, on the length of the path that one mean curve takes as seen from the other."
-    marked = _marked([each.p_adjusted for each in results.joints], results)
+    marked = _marked(results.joints, results)
     blocks: list[Block] = [*joint_pictures(results), Table(header, cells, caption, marked)]
     if results.moved:
         rows = [
@@ -159,8 +176,9 @@ def _joints(results: Results) -> list[Block]:
         ]
         caption = (
             "What realignment took for re-applied markers and a change of pace. A real change of the same kind, such "
-            "as a constant offset, is removed with it. The difference tube and the tests of single angles also pick "
-            "up small differences between visits that realignment cannot undo, so the findings do not rest on them."
+            "as a constant offset, is removed with it. The difference tube and the tests of single angles make no "
+            "allowance for the fit. So the findings rest on each joint's permutation test, and the difference tube "
+            "is shown only for joints that differ by it."
         )
         blocks.append(
             Table(["Realigned", "Upper segment turned", "Lower segment turned", "Largest shift in time"], rows, caption)
@@ -204,8 +222,9 @@ def _methods(results: Results) -> list[Block]:
     if options.elastic:
         sentences.append("Timing and size were told apart by elastic alignment of each side's curves.")
     sentences.append(
-        f"The level was {options.alpha:g}. The findings use Holm's adjusted p-values, over the curves, the joints and "
-        f"the stride measures in turn. Each test made {options.draws:,} draws, with seed {options.seed}."
+        f"The level was {options.alpha:g}. The findings use p-values with Holm's adjustment for {_family(results)}; "
+        f"a curve's two tests are joined by Simes' rule. Each test made {options.draws:,} draws, with seed "
+        f"{options.seed}."
     )
     if phases.stance_percent is not None:
         source = "assumed" if phases.assumed else "measured"

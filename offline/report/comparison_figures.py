@@ -52,6 +52,8 @@ def difference_pictures(results: Results) -> list[Block]:
         f"The difference from {names[0]}, with its simultaneous {level(results.options.alpha)} confidence band: the "
         "true difference lies within it at every point. Each panel has its own scale."
     )
+    if results.moved:
+        caption += " The bands of realigned angles make no allowance for the fit: judge those by the shading alone."
     return pictures("differences", results.channels, draw, [*key, shade_key("differs")], caption)
 
 
@@ -63,7 +65,7 @@ def joint_pictures(results: Results) -> list[Block]:
         assert result.tubes is not None
         axes.plot(grid, result.tubes.turn_deg, color=colour(names.index(result.group)))
         shade(axes, grid, result.tubes.apart)
-        for first, last in runs(result.tubes.differs):
+        for first, last in runs(results.difference_tube(result)):
             axes.plot([grid[first] - 0.3, grid[last] + 0.3], [0, 0], color=GREY, linewidth=7, solid_capstyle="butt")
         axes.set_ylim(bottom=0)
         label_panel(axes, result.part, grid, results.phases.of, "degrees")
@@ -73,28 +75,27 @@ def joint_pictures(results: Results) -> list[Block]:
     caption = (
         "The angle between the two groups' mean rotations, which takes in all three of a joint's angles. Tubes are "
         f"apart where each group's own {level(results.options.alpha)} confidence tube shares no rotation with the "
-        "other's. The tube of the difference is more sensitive, and holds its level over all joints together."
-    )
+        "other's. The tube of the difference is more sensitive, and "
+    ) + ("is shown for joints that differ." if results.moved else "holds its level over all joints together.")
     return pictures("joints", [each for each in results.joints if each.tubes], draw, key, caption)
 
 
 def _shade(axes: Axes, result: ChannelResult, results: Results) -> None:
     """Shade only what the findings rest on, and label the panel."""
-    alpha = results.options.alpha
     mask = np.zeros(len(results.grid), bool)
     own = [each for each in results.joints if result.part.name in results.design.joints[each.part.name]]
-    if results.options.realign and own:
+    if result.realigned:
         for joint in own:
-            if joint.tubes and joint.part.side == result.part.side:
+            if joint.tubes and results.found(joint) and joint.part.side == result.part.side:
                 mask |= joint.tubes.apart
     else:
-        for contrast, p in zip(result.curves.contrasts, result.max_t_adjusted, strict=True):
-            mask |= contrast.differs & (min(p, result.p_adjusted) <= alpha)
+        for contrast in result.curves.contrasts:
+            mask |= results.located(result, contrast)
     shade(axes, results.grid, mask)
     label_panel(axes, result.part, results.grid, results.phases.of)
 
 
 def _shading(results: Results) -> str:
     if results.options.realign:
-        return "Shaded: where a realigned joint's confidence tubes are apart, as decided for its three angles together."
+        return "Shaded: where the confidence tubes of a joint that differs are apart, for its three angles together."
     return "Shaded: where the max-t test finds a difference, in curves that still differ after the adjustment."

@@ -33,7 +33,7 @@ def plan_report(plan: Plan) -> Report:
     ]
     methods = (
         "Power is that of the functional bootstrap in the compare command, for two unpaired groups of one size, at "
-        f"the level {plan.alpha:g} shared among {count(len(plan.channels), 'curve')}. It was simulated with seed "
+        f"the level {plan.alpha:g} shared among {count(design.tests(), 'test')}. It was simulated with seed "
         f"{plan.seed} from Gaussian curves that vary as the pilot's do. A small pilot gives a rough answer."
     )
     figures = pictures("power", list(plan.channels), draw, [line_key("chance of finding the change", 0)], "")

@@ -12,7 +12,7 @@ from offline.stats.bands import Band, Bands, band_of_means, checked, confidence_
 from offline.stats.bootstrap import bootstrap_test, paired_bootstrap_test
 from offline.stats.dependence import Dependence, decorrelate
 from offline.stats.max_t import max_t_test, paired_max_t_test
-from offline.stats.resampling import DRAWS, Verdict
+from offline.stats.resampling import DRAWS, Verdict, simes
 
 _ROUNDING = 1e-10  # of the largest value: differences below this are no differences
 
@@ -33,6 +33,11 @@ class Contrast:
     t: Array = field(repr=False)
     pointwise_p: Array = field(repr=False)
     effect_size: Array = field(repr=False)
+
+    @property
+    def p(self) -> float:
+        """Of both tests together: the bootstrap is best at broad changes, and max-t at narrow ones."""
+        return simes(self.bootstrap.p, self.max_t.p)
 
     @property
     def differs(self) -> Array:
@@ -60,6 +65,11 @@ class CurveComparison:
     dependence: Dependence
     bands: tuple[Bands, ...]
     contrasts: tuple[Contrast, ...]
+
+    @property
+    def p(self) -> float:
+        """Of any difference among the groups, by the bootstrap and the max-t tests together."""
+        return simes(self.bootstrap.p, min(1.0, len(self.contrasts) * min(each.max_t.p for each in self.contrasts)))
 
 
 def compare_curves(

@@ -12,6 +12,7 @@ from offline.stats.resampling import DRAWS, Verdict, batches, relabellings
 from offline.stats.tubes import Tube, apart, confidence_tube, decorrelate_rotations, difference_tube
 
 _BATCH = 100
+_ROUNDING = 1e-5  # radians: a smaller loss is rounding, as between a sample and itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,8 @@ def length_loss_test(
         return np.hstack([kept, ~kept])
 
     null = np.concatenate([loss(deal(batch)) for batch in batches(draws, _BATCH)])
-    return Verdict(float(loss(from_a[None])[0]), np.sort(null))
+    observed = float(loss(from_a[None])[0])
+    return Verdict(observed if observed > _ROUNDING else 0.0, np.sort(null))
 
 
 def _independent(a: Array, b: Array) -> list[Array]:

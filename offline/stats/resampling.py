@@ -52,6 +52,11 @@ def relabellings(rng: np.random.Generator, draws: int, first: int, second: int) 
     return keys <= np.partition(keys, first - 1, axis=1)[:, first - 1 : first]
 
 
+def simes(first: float, second: float) -> float:
+    """One p-value from two tests of one question on the same data: both must pass the level, or one half of it."""
+    return min(2 * min(first, second), max(first, second))
+
+
 def holm(p: Array) -> Array:
     """Holm's adjustment: the chance of any false finding stays below the level, however the tests are related."""
     order = np.argsort(p)

@@ -11,6 +11,8 @@ from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from offline.stats.words import count, listing
 
+_OTHER_UNIT = 25  # degrees are 57 times radians
+
 
 def common_grid(tables: Mapping[str, CycleTable]) -> Array:
     """The grid that all tables have."""
@@ -54,6 +56,21 @@ def people_warnings(groups: list[set[str]], by_subject: bool, paired: bool) -> l
         return [f"Left out, since they are not in every group: {listing(sorted(every - shared))}."]
     if shared and not paired:
         return [f"The groups share {count(len(shared), 'subject name')}. If these are the same people, add --paired."]
+    return []
+
+
+def scale_warnings(tables: Mapping[str, CycleTable], channels: list[str]) -> list[str]:
+    """A warning if some channel is so much larger in one group than in another that their units must differ."""
+    for channel in channels:
+        sizes = {}
+        for name, table in tables.items():
+            sizes[name] = np.nanmean(np.abs(table.values[:, :, table.channels.index(channel)]))
+        small, large = min(sizes, key=sizes.__getitem__), max(sizes, key=sizes.__getitem__)
+        if 0 < _OTHER_UNIT * sizes[small] < sizes[large]:
+            return [
+                f"The values of {channel} are {sizes[large] / sizes[small]:.0f} times as large in {large} as in "
+                f"{small}. Check that both have one unit; a `unit` column that says rad converts radians."
+            ]
     return []
 
 

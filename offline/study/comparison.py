@@ -9,7 +9,7 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from offline.stats import rotations as so3
-from offline.stats.curves import CurveComparison, compare_curves
+from offline.stats.curves import Contrast, CurveComparison, compare_curves
 from offline.stats.joints import TubeComparison, compare_tubes, length_loss_test
 from offline.stats.resampling import DRAWS, Verdict, holm
 from offline.stats.words import listing
@@ -39,12 +39,15 @@ class Options:
 
 @dataclass(frozen=True)
 class ChannelResult:
-    """A channel or a stride measure. The adjusted p-values hold over all results of its kind."""
+    """A channel or a stride measure. `p_adjusted` holds over all the channels, joints and measures of a comparison.
+
+    An angle that was `realigned` has none. Its tests make no allowance for the fit, so its joint speaks for it.
+    """
 
     part: Part
     curves: CurveComparison
-    p_adjusted: float = 1.0
-    max_t_adjusted: tuple[float, ...] = ()
+    realigned: bool = False
+    p_adjusted: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class JointResult:
     group: str
     permutation: Verdict
     tubes: TubeComparison | None
-    p_adjusted: float = 1.0
+    p_adjusted: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -76,42 +79,60 @@ class Results:
         """The percents of the cycle that were tested."""
         return self.design.grid[self.points]
 
+    @property
+    def tests(self) -> int:
+        """How many results share the level."""
+        return sum(not each.realigned for each in self.channels) + len(self.joints) + len(self.measures)
+
+    def found(self, result: ChannelResult | JointResult) -> bool:
+        """Whether it differs after the adjustment."""
+        return result.p_adjusted <= self.options.alpha
+
+    def located(self, result: ChannelResult, contrast: Contrast) -> Array:
+        """The points to show as different: those of the max-t test, in a curve that was found to differ."""
+        return contrast.differs & self.found(result)
+
+    def difference_tube(self, joint: JointResult) -> Array:
+        """Where the tube excludes no change. It ignores a realignment's fit, so then it only places a found change."""
+        assert joint.tubes is not None
+        return joint.tubes.differs & (self.found(joint) or not self.options.realign)
+
 
 def run_tests(design: Design, options: Options, progress: Progress | None = None) -> Results:
     """Test everything that the groups share. What cannot be tested becomes a warning, unless nothing can."""
     check_level(options.alpha)
     points = points_within(design.grid, options.interval)
     channel_parts, joint_parts = design.channel_parts(), design.joint_parts()
-    family = len(channel_parts) * (len(design.names) - 1)
     # Enough draws for the smallest p-value to survive the adjustment.
-    options = replace(options, draws=max(options.draws, math.ceil(2 * family / options.alpha)))
+    enough = math.ceil(4 * design.tests() * (len(design.names) - 1) / options.alpha)
+    options = replace(options, draws=max(options.draws, enough))
     total = len(channel_parts) + 10 * len(joint_parts)  # a joint takes about ten times as long
     report = progress or (lambda done, total: None)
     report(0, total)
     moved = realign_groups(design) if options.realign else []
+    realigned = {channel for each in moved for channel in design.joints[each.part.name]}
 
     channels = []
     for part, groups in usable(design, channel_parts):
-        channels.append(ChannelResult(part, _compare([each[:, points, 0] for each in groups], design, options)))
+        curves = _compare([each[:, points, 0] for each in groups], design, options)
+        channels.append(ChannelResult(part, curves, part.name in realigned))
         report(len(channels), total)
     joints = []
     for done, (part, groups) in enumerate(usable(design, joint_parts, required=False), 1):
         rotations = [so3.from_angles(angles, part.name) for angles in groups]
-        for group, curves in zip(design.names[1:], rotations[1:], strict=True):
-            joints.append(_joint(part, group, rotations[0], curves, design, options, points))
+        for group, later in zip(design.names[1:], rotations[1:], strict=True):
+            joints.append(_joint(part, group, rotations[0], later, design, options, points))
         report(len(channel_parts) + 10 * done, total)
     measures = [
         ChannelResult(part, _compare([each[:, :, 0] for each in groups], design, options))
         for part, groups in usable(design, design.measure_parts(), required=False)
     ]
-    joint_p = holm(np.array([joint.permutation.p for joint in joints]))
-    joints = [replace(joint, p_adjusted=p) for joint, p in zip(joints, joint_p.tolist(), strict=True)]
     if constant := [
         each.part.title for each in channels if not any(b.spread.spread.max() > 1e-9 for b in each.curves.bands)
     ]:
         design.warn(f"The same in every {design.unit}, so without real evidence either way: {listing(constant)}.")
     phases = phases_of(design.tables[design.names[0]])
-    return Results(design, options, points, phases, _adjusted(channels), joints, _adjusted(measures), moved)
+    return _adjusted(Results(design, options, points, phases, channels, joints, measures, moved))
 
 
 def usable(design: Design, parts: Sequence[Part], required: bool = True) -> list[tuple[Part, list[Array]]]:
@@ -175,13 +196,14 @@ def _joint(part: Part, group: str, a: Array, b: Array, design: Design, options: 
     return JointResult(part, group, permutation, tubes)
 
 
-def _adjusted(results: list[ChannelResult]) -> list[ChannelResult]:
-    if not results:
-        return []
-    whole = holm(np.array([each.curves.bootstrap.p for each in results]))
-    local = np.array([[contrast.max_t.p for contrast in each.curves.contrasts] for each in results])
-    local = holm(local.ravel()).reshape(local.shape)
-    return [
-        replace(each, p_adjusted=p, max_t_adjusted=tuple(own))
-        for each, p, own in zip(results, whole.tolist(), local.tolist(), strict=True)
-    ]
+def _adjusted(results: Results) -> Results:
+    """One adjustment over all that the findings can name, so that together they keep the level."""
+    plain = [each.curves.p for each in results.channels if not each.realigned]
+    plain += [each.permutation.p for each in results.joints] + [each.curves.p for each in results.measures]
+    adjusted = iter(holm(np.array(plain)).tolist())
+    return replace(
+        results,
+        channels=[each if each.realigned else replace(each, p_adjusted=next(adjusted)) for each in results.channels],
+        joints=[replace(each, p_adjusted=next(adjusted)) for each in results.joints],
+        measures=[replace(each, p_adjusted=next(adjusted)) for each in results.measures],
+    )

@@ -11,7 +11,14 @@ from estimators.errors import GaitstreamError
 from offline.stats.bands import FEWEST_CURVES
 from offline.stats.rotations import joints_of
 from offline.stats.words import count
-from offline.study.checks import common_grid, incomplete_curves, people_warnings, shared_channels, unit_warnings
+from offline.study.checks import (
+    common_grid,
+    incomplete_curves,
+    people_warnings,
+    scale_warnings,
+    shared_channels,
+    unit_warnings,
+)
 from offline.study.labels import MEASURES, Part, has_sided_channels, in_reading_order, measures, sides, subjects
 from offline.study.pairing import Keys, pair_keys
 
@@ -55,6 +62,7 @@ class Design:
                 self.warn(
                     f"{name}: left out {count(gaps.total(), 'curve')} with missing values. Fill the gaps to use all."
                 )
+        self.warnings += scale_warnings(tables, self.channels)
 
     def warn(self, text: str) -> None:
         """Note something that the user should know, once."""
@@ -74,6 +82,10 @@ class Design:
         found = [measures(table) for table in self.tables.values()]
         names = [name for name in MEASURES if all(name in each for each in found)]
         return [part for name in names for part in ([Part(name)] if self.by_subject else self.parts(name, [name]))]
+
+    def tests(self) -> int:
+        """How many curves, joints and stride measures a comparison of two groups adjusts for."""
+        return len(self.channel_parts()) + len(self.joint_parts()) + len(self.measure_parts())
 
     def parts(self, name: str, columns: Sequence[str]) -> list[Part]:
         """One part, or one for each side where left and right strides must not be pooled."""

@@ -18,11 +18,8 @@ _NAMED = 5
 
 def findings(results: Results) -> list[str]:
     """The first is the headline. After realignment the joints decide, since only their test allows for the fit."""
-    alpha = results.options.alpha
-    joints = sorted((each for each in results.joints if each.p_adjusted <= alpha), key=_joint_size, reverse=True)
-    realigned = {channel for each in results.moved for channel in results.design.joints[each.part.name]}
-    judged = [each for each in results.channels if each.part.name not in realigned]
-    differing = sorted((each for each in judged if each.p_adjusted <= alpha), key=_size, reverse=True)
+    joints = sorted(filter(results.found, results.joints), key=_joint_size, reverse=True)
+    differing = sorted(filter(results.found, results.channels), key=_size, reverse=True)
 
     sentences = [_joint(each, results, named=each is joints[0]) for each in joints if results.options.realign]
     if results.options.realign and not joints:
@@ -32,13 +29,12 @@ def findings(results: Results) -> list[str]:
     if rest := differing[_SENTENCES:]:
         named = listing([_lower(each.part.title) for each in rest])
         sentences.append(f"Smaller differences: {named if len(rest) <= _NAMED else count(len(rest), 'more curve')}.")
-    sentences += _local_only([each for each in judged if each.p_adjusted > alpha], results, named=not sentences)
     cautions: list[str] = []
     if not sentences:
         headline, *cautions = _nothing(results, hedged=bool(joints))
         sentences = [headline]
     if joints and not results.options.realign:
-        titles = list(dict.fromkeys(_lower(each.part.title) for each in results.joints if each.p_adjusted <= alpha))
+        titles = list(dict.fromkeys(_lower(each.part.title) for each in results.joints if results.found(each)))
         sentences.append(f"Different as rotations in three dimensions: {listing(titles)}.")
     return sentences + _measures(results) + cautions
 
@@ -68,13 +64,15 @@ def _source(results: Results, group: str, named: bool) -> str:
 def _channel(result: ChannelResult, results: Results, named: bool) -> list[str]:
     """A sentence for each later group that accounts for the channel's difference."""
     contrasts = result.curves.contrasts
-    within = holm(np.array([contrast.bootstrap.p for contrast in contrasts]))
-    sentences = [
-        f"{result.part.title} {_change(contrast, unit_of(result.part.name), results)} "
-        f"({_source(results, group, named)}{p_phrase(max(p, result.p_adjusted), contrast.bootstrap.beyond)})."
-        for group, contrast, p in zip(results.design.names[1:], contrasts, within, strict=True)
-        if p <= results.options.alpha
-    ]
+    within = holm(np.array([contrast.p for contrast in contrasts]))
+    sentences = []
+    for group, contrast, p in zip(results.design.names[1:], contrasts, within, strict=True):
+        if p <= results.options.alpha:
+            evidence = p_phrase(max(p, result.p_adjusted), contrast.bootstrap.beyond or contrast.max_t.beyond)
+            if contrast.bootstrap.p > results.options.alpha:
+                evidence += " by the point-by-point test alone"
+            change = _change(contrast, unit_of(result.part.name), results)
+            sentences.append(f"{result.part.title} {change} ({_source(results, group, named)}{evidence}).")
     return sentences or [f"{result.part.title} differs {_between(results)} ({p_phrase(result.p_adjusted)})."]
 
 
@@ -115,27 +113,16 @@ def _joint(result: JointResult, results: Results, named: bool) -> str:
     return f"{opening}: by up to {number(tubes.turn_deg[where].max())}°, most of all in {plane}, {span} {source}."
 
 
-def _local_only(channels: list[ChannelResult], results: Results, named: bool) -> list[str]:
-    """Narrow differences, which the test of whole curves can miss."""
-    return [
-        f"{each.part.title} {_change(contrast, unit_of(each.part.name), results)} "
-        f"({_source(results, group, named)}{p_phrase(p, contrast.max_t.beyond)} by the point-by-point test alone)."
-        for each in sorted(channels, key=_size, reverse=True)
-        for group, contrast, p in zip(results.design.names[1:], each.curves.contrasts, each.max_t_adjusted, strict=True)
-        if p <= results.options.alpha
-    ][:_SENTENCES]
-
-
 def _nothing(results: Results, hedged: bool) -> list[str]:
     """No difference was found: say so, and how large a one could have gone unseen."""
     grid, tested = results.grid, results.channels
     within = f" from {grid[0]:.0f} to {grid[-1]:.0f} % of the {results.phases.of}" if results.options.interval else ""
-    opening = "No single curve differs as a whole" if hedged else "No curve differs clearly"
+    opening = "No single angle differs clearly" if hedged else "No curve differs clearly"
     sentences = [f"{opening} {_between(results)}{within}{', but joints do' if hedged else ''}."]
-    if unadjusted := [each for each in tested if each.curves.bootstrap.p <= results.options.alpha]:
+    if unadjusted := [each for each in tested if min(each.curves.p, each.curves.bootstrap.p) <= results.options.alpha]:
         sentences.append(
-            f"Without adjusting for {count(len(tested), 'curve')}, these would count as different, as some do by "
-            f"chance: {listing([_lower(each.part.title) for each in unadjusted])}."
+            "Without adjusting for the number of tests, these would count as different, as some do by chance: "
+            f"{listing([_lower(each.part.title) for each in unadjusted])}."
         )
 
     def bound(result: ChannelResult) -> float:
@@ -152,9 +139,8 @@ def _nothing(results: Results, hedged: bool) -> list[str]:
 
 def _measures(results: Results) -> list[str]:
     changed: dict[str, list[ChannelResult]] = {}
-    for each in results.measures:
-        if each.p_adjusted <= results.options.alpha:
-            changed.setdefault(each.part.name, []).append(each)
+    for each in filter(results.found, results.measures):
+        changed.setdefault(each.part.name, []).append(each)
     parts = []
     for name, own in changed.items():
         title, unit = MEASURES[name]

@@ -75,4 +75,7 @@ def _check(design: Design) -> None:
         )
     in_joints = {channel for channels in design.joints.values() for channel in channels}
     if others := [channel for channel in design.channels if channel not in in_joints]:
-        design.warn(f"Not realigned, since they are no joint's three angles: {listing(others)}.")
+        design.warn(
+            f"Not realigned, since they are no joint's three angles: {listing(others)}. A difference in these may "
+            "still come from moved markers."
+        )

@@ -68,8 +68,9 @@ def point_rows(results: Results) -> Iterator[list[Any]]:
             band = contrast.difference
             columns = [results.grid, reference, mean, band.centre, band.lower, band.upper]
             columns += [contrast.t, contrast.pointwise_p, contrast.effect_size]
-            for numbers, differs in zip(np.transpose(columns).tolist(), contrast.differs.tolist(), strict=True):
-                yield [result.part.name, result.part.side, group, *numbers, int(differs)]
+            located = results.located(result, contrast).tolist()
+            for numbers, differs in zip(np.transpose(columns).tolist(), located, strict=True):
+                yield [result.part.name, result.part.side, group, *numbers, "" if result.realigned else int(differs)]
 
 
 def _strongest(entries: list[Json], critical: list[float]) -> Json:
@@ -79,6 +80,7 @@ def _strongest(entries: list[Json], critical: list[float]) -> Json:
     return entries[best] | {
         "p": min(1.0, len(entries) * entries[best]["p"]),
         "critical": critical[best],
+        "p_adjusted": min((each["p_adjusted"] for each in entries if each["p_adjusted"]), default=None),
         "parts": entries,
     }
 
@@ -93,15 +95,13 @@ def _channel(result: ChannelResult, results: Results, curves: bool) -> Json:
         "p": comparison.bootstrap.p,
         "statistic": comparison.bootstrap.statistic,
         "critical": comparison.bootstrap.critical(results.options.alpha),
-        "p_adjusted": result.p_adjusted,
+        "p_adjusted": None if result.realigned else result.p_adjusted,
         "side": result.part.side or None,
         "n": [bands.n for bands in comparison.bands],
         **dependence_summary(comparison.dependence),
     }
     contrasts = []
-    for group, contrast, bands, adjusted in zip(
-        groups, comparison.contrasts, comparison.bands[1:], result.max_t_adjusted, strict=True
-    ):
+    for group, contrast, bands in zip(groups, comparison.contrasts, comparison.bands[1:], strict=True):
         band, peak = contrast.difference, contrast.peak
         own: Json = {
             "group": group,
@@ -111,7 +111,7 @@ def _channel(result: ChannelResult, results: Results, curves: bool) -> Json:
             "effect_size": float(contrast.effect_size[peak]),
         }
         if curves:
-            own |= _points(contrast, adjusted, results)
+            own |= _points(contrast, results)
             own["spreads_apart"] = _indices(comparison.bands[0].wide_spread.apart(bands.wide_spread), results)
         contrasts.append(own)
     if not curves:
@@ -119,14 +119,13 @@ def _channel(result: ChannelResult, results: Results, curves: bool) -> Json:
     return entry | (contrasts[0] if len(contrasts) == 1 else {"contrasts": contrasts})
 
 
-def _points(contrast: Contrast, adjusted: float, results: Results) -> Json:
+def _points(contrast: Contrast, results: Results) -> Json:
     grid = results.grid.tolist()
     return {
         "at_percent": grid[contrast.peak],
         "max_t": contrast.max_t.statistic,
         "max_t_threshold": contrast.max_t.critical(contrast.alpha),
         "max_t_p": contrast.max_t.p,
-        "max_t_p_adjusted": adjusted,
         "ranges_percent": [[grid[first], grid[last]] for first, last in runs(contrast.differs)],
         "differs": _indices(contrast.differs, results),
         "bonferroni": _indices(contrast.bonferroni, results),
@@ -143,8 +142,8 @@ def _joint(result: JointResult, results: Results) -> Json:
         "p_adjusted": result.p_adjusted,
         "side": result.part.side or None,
         "group": result.group,
-        "difference_p": tubes.p if tubes else None,
-        "differs": _indices(tubes.differs, results) if tubes else None,
+        "difference_p": tubes.p if tubes and not results.options.realign else None,
+        "differs": _indices(results.difference_tube(result), results) if tubes else None,
         "largest_deg": float(tubes.turn_deg.max()) if tubes else None,
     }
     entry["realignments"] = [

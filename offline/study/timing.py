@@ -24,6 +24,11 @@ class TimingResult:
 def compare_timing(results: Results) -> list[TimingResult]:
     """Whether the channels that were tested differ in amplitude, in phase, or both."""
     design = results.design
+    if results.moved:
+        design.warn(
+            "Realignment has already taken out the joints' differences in timing, and the elastic tests make no "
+            "allowance for its fit. To tell timing from size, compare again without --realign."
+        )
     limbs: dict[str, list[str]] = {}
     for part in (each.part for each in results.channels):
         named = SIDE_IN_NAME.search(part.name)

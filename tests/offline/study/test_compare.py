@@ -20,7 +20,7 @@ def compared(*tables, **options):
 def test_a_change_in_one_leg_is_named_with_its_size_and_phase(cli, saved, tmp_path):
     before, after = saved("before", walk(0, 30)), saved("after", walk(1, 30, left_change=6, stride_s=1.2))
     found = cli("compare", before, after, "--out", tmp_path / "out", *QUICK).json
-    sentence = r"Left knee flexion is (3|4)\.\d° higher from (59|6\d) to 7\d % of the cycle, early swing \(after"
+    sentence = r"Left knee flexion is (3|4)\.\d° higher from (59|6\d) to 7\d % of the cycle, early swing.* \(after"
     assert re.match(sentence, found["finding"])
     assert [name for name, entry in found["channels"].items() if entry["p_adjusted"] <= 0.05] == ["knee_l_flexion"]
     knee = found["channels"]["knee_l_flexion"]
@@ -43,6 +43,31 @@ def test_a_narrow_change_that_the_bootstrap_misses_is_still_the_headline():
     found = compared(strides(0, 30), strides(1, 30, change=1.8 * (abs(GRID - 70) < 2)))
     assert found["channels"]["knee_flexion"]["p"] > 0.05
     assert "from 69 to 71 %" in found["finding"] and "point-by-point test alone" in found["finding"]
+
+
+def test_curves_joints_and_measures_share_one_level():
+    found = compared(walk(0), walk(1, stride_s=1.2))
+    tests = 8 + 2 + 4
+    assert found["measures"]["stride_time_s"]["p_adjusted"] == pytest.approx(tests / (found["draws"] + 1))
+
+
+def test_two_tests_of_one_curve_cost_nothing_when_they_agree():
+    knee = compared(strides(0), strides(1, change=3))["channels"]["knee_flexion"]
+    assert knee["p"] == knee["max_t_p"] == knee["p_adjusted"] == 1 / 500
+
+
+def test_only_curves_that_differ_are_given_stretches():
+    comparison = compare_cycles({"A": walk(2), "B": walk(3)}, Options(draws=499, alpha=0.25))
+    results = comparison.results
+    by_chance = [
+        each for each in results.channels if each.curves.contrasts[0].differs.any() and not results.found(each)
+    ]
+    assert by_chance and not any(results.located(each, each.curves.contrasts[0]).any() for each in by_chance)
+
+
+def test_a_table_does_not_differ_from_itself():
+    found = compared(walk(0), walk(0), paired=True)
+    assert {entry["p"] for kind in ("channels", "joints", "measures") for entry in found[kind].values()} == {1}
 
 
 def test_no_change_says_how_much_could_be_hidden():
@@ -180,7 +205,8 @@ def test_the_seed_fixes_the_result_whatever_else_is_compared(cli, saved):
     paths = saved("a", walk(0)), saved("b", walk(1))
     runs = [("--seed", 3), ("--seed", 3, "--channel", "flexion"), ("--seed", 4, "--channel", "flexion")]
     whole, part, other = (
-        cli("compare", *paths, *run, *QUICK).json["channels"]["knee_l_flexion"]["critical"] for run in runs
+        cli("compare", *paths, *run, "--draws", 1299, "--json").json["channels"]["knee_l_flexion"]["critical"]
+        for run in runs
     )
     assert whole == part != other
 
@@ -234,7 +260,16 @@ def test_kneeling_changed_volunteer_2_where_the_authors_say(cli, data, tmp_path,
 @pytest.mark.parametrize("volunteer", range(1, 6))
 def test_moved_markers_alone_part_no_tubes(data, volunteer):
     tables = [read_cycles(data / "curves" / "knee_so3" / f"v{volunteer}_{visit}.csv") for visit in "AB"]
-    assert compared(*tables, realign=True)["joints"]["knee_l"]["apart"] == []
+    found = compared(*tables, realign=True)
+    joint = found["joints"]["knee_l"]
+    assert joint["apart"] == [] and joint["difference_p"] is None
+    assert joint["p"] <= 0.05 or joint["differs"] == []
+    assert [entry["p_adjusted"] for entry in found["channels"].values()] == [None] * 3
+
+
+def test_a_group_in_another_unit_is_noticed_whatever_the_channel():
+    a, b = (replace(strides(seed), channels=("value",)) for seed in (0, 1))
+    assert "times as large in A as in B" in compared(a, replace(b, values=np.radians(b.values)))["warnings"][0]
 
 
 def test_radians_are_noticed():

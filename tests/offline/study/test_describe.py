@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.simulated_curves import walk_table
+from benchmarks.simulated_curves import smooth_noise, walk_table
 from tests.offline.study.tables import people, strides, walk
 
 
@@ -46,3 +46,10 @@ def test_smaller_and_briefer_changes_need_more_cycles(cli, saved, tmp_path):
     assert 3 <= large < small < brief
     assert f"needs {large} cycles" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert cli("power", pilot, "--change", 0).status == 2
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.7])
+def test_power_says_when_it_is_rough(cli, saved, correlation):
+    pilot = replace(strides(0, 80), values=smooth_noise(np.random.default_rng(0), 80, correlation)[..., None])
+    caution = cli("power", saved("pilot", pilot), "--change", 0.5, "--json").json["findings"][1]
+    assert ("strides are correlated" in caution) == bool(correlation)
