@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
 from estimators.engine import Engine
 from estimators.errors import GaitstreamError
 from estimators.frames import Frame, MarkerFrame, MarkerSeries
@@ -10,7 +12,7 @@ from estimators.gait.cycles import CycleCutter
 from estimators.gait.events import KinematicEvents
 from estimators.markers.engine import MarkerEngine
 from estimators.observability import Observability
-from estimators.outputs import Event, Layout, Output, State
+from estimators.outputs import Event, Layout, Notice, Output, State
 from estimators.settings import Settings
 
 CALIBRATION_VERSION = 1
@@ -112,7 +114,8 @@ class Tracker:
         markers = self._engine
         if not isinstance(markers, MarkerEngine):
             if markers is not None and markers.ready:
-                self._left_over = self.finish()
+                joined = "Markers have joined, and now define the angles. Earlier IMU samples are not fused."
+                self._left_over = [*self.finish(), Notice(float(np.max(frame.t)), "info", "markers_joined", joined)]
             known = self._stored.get("markers") or self._stored.get("fused", {}).get("markers")
             markers = MarkerEngine(
                 self._settings, static=self._static, calibration=known, smooth=self._smooth, stale=self._stale
