@@ -32,9 +32,7 @@ def check_imus(segments: Collection[str], orientation_only: Collection[str] = ()
     for motion in found.free:
         ends = (motion.segment, skeleton.joints[skeleton.segments.index(motion.segment)].parent)
         if lacking := [end for end in ends if end is not None and end not in segments]:
-            free.append(
-                FreeMotion(motion.joint, motion.segment, motion.axis, f"Put a sensor on {' and '.join(lacking)}.")
-            )
+            free.append(FreeMotion(motion.joint, motion.segment, None, f"Put a sensor on {' and '.join(lacking)}."))
     notes = [
         "IMUs do not give the body's position, so stride length and speed are not reported.",
         "The direction that the body faces is counted from where it stood. It drifts slowly unless the first sensor "
@@ -43,4 +41,4 @@ def check_imus(segments: Collection[str], orientation_only: Collection[str] = ()
     ]
     if plain := [segment for segment in sensed if segment in orientation_only]:
         notes.append(f"{', '.join(plain)}: only orientations are given, so relative heading rests on the sensors' own.")
-    return Observability(found.dof, found.rank, tuple(free), tuple(notes))
+    return Observability(found.dof, found.rank, tuple(dict.fromkeys(free)), tuple(notes))
