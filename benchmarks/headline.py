@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from benchmarks.simulated_curves import GRID, autoregression, knee_angles
+from benchmarks.simulated_curves import GRID, KNEE, autoregression, knee_angles
 from devices.files.cycle_table import CycleTable
 from estimators.channels import PLANES
 from offline.compare import Options, compare_cycles
@@ -16,14 +16,15 @@ from offline.study.comparison import Results
 
 JOINTS = ("hip_l", "knee_l")
 MEASURES = {"stride_time_s": 1.1, "stance_percent": 60, "stride_length_m": 1.4}
-SETTINGS = [(30, 0.0), (60, 0.5), (12, 0.0)]
+# The two groups' sizes, the lag-1 correlation, and the second group's SD over the first's.
+SETTINGS = [((30, 30), 0.0, 1), ((60, 60), 0.5, 1), ((12, 12), 0.0, 1), ((30, 8), 0.0, 2)]
 
 
-def leg(rng: np.random.Generator, n: int, correlation: float, joints: tuple[str, ...] = JOINTS) -> CycleTable:
+def leg(rng: np.random.Generator, n: int, correlation: float, sd: float) -> CycleTable:
     """A leg's strides with their measures. All vary independently, which is the hardest case for the adjustment."""
-    channels = tuple(f"{joint}_{plane}" for joint in joints for plane in PLANES)
-    values = np.concatenate([knee_angles(rng, n, correlation) for _ in joints], axis=-1)
-    noise = 1 + 0.02 * autoregression(rng, n, len(MEASURES), correlation)
+    channels = tuple(f"{joint}_{plane}" for joint in JOINTS for plane in PLANES)
+    values = np.concatenate([KNEE + sd * (knee_angles(rng, n, correlation) - KNEE) for _ in JOINTS], axis=-1)
+    noise = 1 + 0.02 * sd * autoregression(rng, n, len(MEASURES), correlation)
     labels = {name: tuple(map(str, mean * own)) for (name, mean), own in zip(MEASURES.items(), noise.T, strict=True)}
     return CycleTable(labels, channels, GRID, values)
 
@@ -46,15 +47,15 @@ def claims_by_kind(results: Results) -> bool:
 
 def main(runs: int = 300) -> None:
     """Print false claims in % at the 5 % level."""
-    print("strides  correlation  claims  with a level for each kind")
-    for n, correlation in SETTINGS:
+    print("strides  correlation  SD ratio  claims  with a level for each kind")
+    for (n, m), correlation, sd in SETTINGS:
         rng, found = np.random.default_rng([n, int(10 * correlation)]), []
         for seed in range(runs):
-            tables = {name: leg(rng, n, correlation) for name in "AB"}
+            tables = {"A": leg(rng, n, correlation, 1), "B": leg(rng, m, correlation, sd)}
             results = compare_cycles(tables, Options(draws=999, seed=seed)).results
             found.append([claims(results), claims_by_kind(results)])
         together, by_kind = 100 * np.mean(found, axis=0)
-        print(f"{n:7}  {correlation:11}  {together:6.1f}  {by_kind:26.1f}", flush=True)
+        print(f"{n:3} {m:3}  {correlation:11}  {sd:8}  {together:6.1f}  {by_kind:26.1f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -150,7 +150,7 @@ def _joints(results: Results) -> list[Block]:
         [
             each.part.title + (f", {each.group}" if several else ""),
             f"{number(np.degrees(each.permutation.statistic))}°",
-            p_value(each.permutation.p),
+            p_value(each.p),
             p_value(each.p_adjusted),
             *(
                 (stretches(grid, each.tubes.apart), stretches(grid, results.difference_tube(each)))
@@ -162,6 +162,8 @@ def _joints(results: Results) -> list[Block]:
     ]
     header = ["Joint", "Length loss", "p", "Adjusted p", "Tubes apart", "Difference tube excludes no change"]
     caption = "p is the permutation test's, on the length of the path that one mean curve takes as seen from the other."
+    if any(each.p != each.permutation.p for each in results.joints):
+        caption += " Since the groups differ in size, the difference tube's p is given where that is larger."
     marked = _marked(results.joints, results)
     blocks: list[Block] = [*joint_pictures(results), Table(header, cells, caption, marked)]
     if results.moved:

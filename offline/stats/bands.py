@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from offline.stats.dependence import Dependence, decorrelate
-from offline.stats.kinematic import curvature, t_threshold
+from offline.stats.kinematic import curvature, t_p, t_threshold
 
 FEWEST_CURVES = 3
 
@@ -68,10 +68,19 @@ def confidence_bands(curves: Array, alpha: float = 0.05, consecutive: bool = Tru
 
 def band_of_means(centre: Array, samples: list[Array], alpha: float, pooled: bool = False) -> Band:
     """The simultaneous confidence band about `centre`: the mean of one independent sample, or the difference of two."""
-    scaled = [(each - each.mean(axis=0)) / np.sqrt(len(each) * (len(each) - 1)) for each in samples]
     error, dof = standard_error(samples, pooled)
-    threshold = t_threshold(alpha, 1 / np.mean(1 / dof), curvature(np.concatenate(scaled)), len(centre))
-    return Band(threshold, centre, error)
+    return Band(t_threshold(alpha, *_process(samples, dof)), centre, error)
+
+
+def welch_p(largest_t: float, samples: list[Array]) -> float:
+    """The level at which the band about two samples' difference just excludes zero."""
+    return t_p(largest_t, *_process(samples, standard_error(samples)[1]))
+
+
+def _process(samples: list[Array], dof: Array) -> tuple[float, float, int]:
+    """The degrees of freedom, curvature and number of points of the samples' t process."""
+    scaled = [(each - each.mean(axis=0)) / np.sqrt(len(each) * (len(each) - 1)) for each in samples]
+    return float(1 / np.mean(1 / dof)), curvature(np.concatenate(scaled)), len(dof)
 
 
 def standard_error(samples: list[Array], pooled: bool = False) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from scipy.special import stdtr
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
-from offline.stats.bands import Band, Bands, band_of_means, checked, confidence_bands, standard_error
+from offline.stats.bands import Band, Bands, band_of_means, checked, confidence_bands, standard_error, welch_p
 from offline.stats.bootstrap import bootstrap_test, paired_bootstrap_test
 from offline.stats.dependence import Dependence, decorrelate
 from offline.stats.max_t import max_t_test, paired_max_t_test
@@ -22,13 +22,15 @@ class Contrast:
     """One group less the reference.
 
     `difference` is a simultaneous confidence band. `differs` is where |t| passes the max-t threshold, and
-    `effect_size` is Hedges' g: the difference in SDs of single curves.
+    `effect_size` is Hedges' g: the difference in SDs of single curves. `narrow_p` is the max-t test's p-value, or
+    the band's if that is larger and the groups differ in size: shuffling misleads when the smaller group varies more.
     """
 
     alpha: float
     dependence: Dependence
     bootstrap: Verdict
     max_t: Verdict
+    narrow_p: float
     difference: Band
     t: Array = field(repr=False)
     pointwise_p: Array = field(repr=False)
@@ -37,7 +39,7 @@ class Contrast:
     @property
     def p(self) -> float:
         """Of both tests together: the bootstrap is best at broad changes, and max-t at narrow ones."""
-        return simes(self.bootstrap.p, self.max_t.p)
+        return simes(self.bootstrap.p, self.narrow_p)
 
     @property
     def differs(self) -> Array:
@@ -69,7 +71,7 @@ class CurveComparison:
     @property
     def p(self) -> float:
         """Of any difference among the groups, by the bootstrap and the max-t tests together."""
-        return simes(self.bootstrap.p, min(1.0, len(self.contrasts) * min(each.max_t.p for each in self.contrasts)))
+        return simes(self.bootstrap.p, min(1.0, len(self.contrasts) * min(each.narrow_p for each in self.contrasts)))
 
 
 def compare_curves(
@@ -104,7 +106,11 @@ def compare_curves(
         error, dof = standard_error(samples, equal_variance)
         t, band = _ratio(difference, error), band_of_means(difference, samples, alpha, equal_variance)
         pointwise_p = 2 * stdtr(dof, -np.abs(t))
-        return Contrast(alpha, dependence, bootstrap, max_t, band, t, pointwise_p, _hedges_g(difference, a, b))
+        narrow_p = max_t.p
+        if len(a) != len(b) and not equal_variance:
+            narrow_p = max(narrow_p, welch_p(max_t.statistic, samples))
+        effect_size = _hedges_g(difference, a, b)
+        return Contrast(alpha, dependence, bootstrap, max_t, narrow_p, band, t, pointwise_p, effect_size)
 
     contrasts = tuple(contrast(groups[0], group) for group in groups[1:])
     if len(groups) == 2:

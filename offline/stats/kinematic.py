@@ -41,14 +41,23 @@ def hotelling_threshold(alpha: float, dof: float, lkc: float) -> float:
     return _falling_root(lambda height: hotelling_tail(height, dof, lkc) - alpha, _hotelling_peak(dof))
 
 
+def t_p(height: float, dof: float, lkc: float, points: int) -> float:
+    """The chance that |t| passes `height` somewhere; Bonferroni's bound where that is lower."""
+    return min(1.0, _t_tail(height, dof, lkc), 2 * points * float(stdtr(dof, -height)))
+
+
 def t_threshold(alpha: float, dof: float, lkc: float, points: int) -> float:
     """The height that |t| passes somewhere with chance `alpha`; Bonferroni's bound where that is lower."""
 
     def excess(t: float) -> float:
-        return 2 * stdtr(dof, -t) + lkc / math.pi * (1 + t * t / dof) ** ((1 - dof) / 2) - alpha
+        return _t_tail(t, dof, lkc) - alpha
 
     bonferroni = -float(stdtrit(dof, alpha / (2 * points)))
     return bonferroni if excess(bonferroni) >= 0 else brentq(excess, 0, bonferroni)
+
+
+def _t_tail(t: float, dof: float, lkc: float) -> float:
+    return float(2 * stdtr(dof, -t) + lkc / math.pi * (1 + t * t / dof) ** ((1 - dof) / 2))
 
 
 def _hotelling_peak(dof: float) -> float:

@@ -21,6 +21,8 @@ from offline.study.selection import points_within
 
 Progress = Callable[[int, int], None]
 
+_LOPSIDED = 1.2  # the ratio of two groups' sizes from which unequal variances upset a permutation test
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -52,12 +54,16 @@ class ChannelResult:
 
 @dataclass(frozen=True)
 class JointResult:
-    """One joint of one later group against the reference. `tubes` is None where the curves allow none."""
+    """One joint of one later group against the reference. `tubes` is None where the curves allow none.
+
+    `p` is the permutation test's, unless the groups are lopsided: then the difference tube must agree.
+    """
 
     part: Part
     group: str
     permutation: Verdict
     tubes: TubeComparison | None
+    p: float
     p_adjusted: float = math.nan
 
 
@@ -193,13 +199,17 @@ def _joint(part: Part, group: str, a: Array, b: Array, design: Design, options: 
     except GaitstreamError as error:
         design.warn(f"{part.title}: no tubes. {error}")
         tubes = None
-    return JointResult(part, group, permutation, tubes)
+    p = permutation.p
+    # Without tubes the single angles decide, except after realignment, when there is no other test.
+    if max(len(a), len(b)) > _LOPSIDED * min(len(a), len(b)) and (tubes or not options.realign):
+        p = max(p, tubes.p if tubes else 1.0)
+    return JointResult(part, group, permutation, tubes, p)
 
 
 def _adjusted(results: Results) -> Results:
     """One adjustment over all that the findings can name, so that together they keep the level."""
     plain = [each.curves.p for each in results.channels if not each.realigned]
-    plain += [each.permutation.p for each in results.joints] + [each.curves.p for each in results.measures]
+    plain += [each.p for each in results.joints] + [each.curves.p for each in results.measures]
     adjusted = iter(holm(np.array(plain)).tolist())
     return replace(
         results,

@@ -135,8 +135,9 @@ def _points(contrast: Contrast, results: Results) -> Json:
 def _joint(result: JointResult, results: Results) -> Json:
     tubes = result.tubes
     entry: Json = {
-        "p": result.permutation.p,
+        "p": result.p,
         "apart": _indices(tubes.apart, results) if tubes else None,
+        "permutation_p": result.permutation.p,
         "statistic": result.permutation.statistic,
         "critical": result.permutation.critical(results.options.alpha),
         "p_adjusted": result.p_adjusted,

@@ -85,7 +85,7 @@ def command(
     for joint in results.joints:
         tubes = joint.tubes
         found = [f"{number(tubes.turn_deg.max())}°", stretches(results.grid, tubes.apart)] if tubes else ["", ""]
-        rows.append([f"{joint.part.title} in 3-D", p_value(joint.permutation.p), "", p_value(joint.p_adjusted), *found])
+        rows.append([f"{joint.part.title} in 3-D", p_value(joint.p), "", p_value(joint.p_adjusted), *found])
     for each in results.channels:
         contrast = min(each.curves.contrasts, key=lambda contrast: contrast.p)
         size = number(contrast.difference.centre[contrast.peak], signed=True) + unit_of(each.part.name)

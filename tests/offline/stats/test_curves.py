@@ -159,3 +159,13 @@ def test_the_cycles_needed_give_the_power_asked_for(rng):
 def test_a_shift_of_one_sd_needs_what_a_t_test_does(rng):
     pilot = stats.zscore(rng.normal(size=(50, 1)), ddof=1)
     assert cycles_needed(pilot, 1.0, consecutive=False, rng=rng).needed == 17
+
+
+def test_a_few_variable_patients_against_many_controls_keep_the_level():
+    rng, p = np.random.default_rng(0), []
+    for _ in range(300):
+        groups = [smooth_noise(rng, 40)[:, ::5], 3 * smooth_noise(rng, 5)[:, ::5]]
+        found = compare_curves(groups, consecutive=False, draws=199, rng=rng)
+        p.append([found.contrasts[0].max_t.p, found.p])
+    shuffling, together = np.mean(np.array(p) <= 0.05, axis=0)
+    assert together < 0.07 < shuffling

@@ -65,6 +65,14 @@ def test_only_curves_that_differ_are_given_stretches():
     assert by_chance and not any(results.located(each, each.curves.contrasts[0]).any() for each in by_chance)
 
 
+def test_a_joint_does_not_differ_because_a_small_group_varies_more():
+    rng = np.random.default_rng(0)
+    controls, patients = walk_table(rng, 40), walk_table(rng, 8)
+    found = compared(controls, replace(patients, values=KNEE + 3 * (patients.values - KNEE)), independent=True)
+    assert found["joints"]["knee_l"]["permutation_p"] < 0.01 and found["joints"]["knee_l"]["p"] > 0.05
+    assert found["finding"].startswith("No curve differs")
+
+
 def test_a_table_does_not_differ_from_itself():
     found = compared(walk(0), walk(0), paired=True)
     assert {entry["p"] for kind in ("channels", "joints", "measures") for entry in found[kind].values()} == {1}
