@@ -12,7 +12,6 @@ from offline.stats.bootstrap import bootstrap_test, paired_bootstrap_test
 from offline.stats.dependence import decorrelate
 from offline.stats.resampling import DRAWS, holm
 
-_ALPHA = 0.05
 _RESOLUTION = 0.005  # of the cycle
 
 
@@ -27,11 +26,13 @@ class ElasticDifference:
     p_phase: float
     aligned: tuple[Array, Array]
     warps: tuple[Array, Array]
+    alpha: float
 
     @property
     def verdict(self) -> str:
-        """`amplitude`, `phase`, `both` or `neither`."""
-        return ("neither", "phase", "amplitude", "both")[2 * (self.p_amplitude <= _ALPHA) + (self.p_phase <= _ALPHA)]
+        """`amplitude`, `phase`, `both` or `neither`, at the level `alpha`."""
+        size, timing = self.p_amplitude <= self.alpha, self.p_phase <= self.alpha
+        return ("neither", "phase", "amplitude", "both")[2 * size + timing]
 
     @property
     def size(self) -> Array:
@@ -53,7 +54,15 @@ class ElasticDifference:
 
 
 def compare_elastic(
-    a: Array, b: Array, *, paired: bool = False, consecutive: bool = True, rng: np.random.Generator, penalty: float = 0
+    a: Array,
+    b: Array,
+    *,
+    paired: bool = False,
+    consecutive: bool = True,
+    rng: np.random.Generator,
+    penalty: float = 0,
+    alpha: float = 0.05,
+    draws: int = DRAWS,
 ) -> ElasticDifference:
     """Align two samples of (n, channels, points) curves together, then test the aligned curves and the warps.
 
@@ -68,9 +77,11 @@ def compare_elastic(
     aligned, warps = pooled.aligned, pooled.warps
     sizes = _sizes(aligned, len(a)).reshape(len(aligned), -1)
     p = holm(
-        np.array([_p(values[: len(a)], values[len(a) :], paired, consecutive, rng) for values in (sizes, warps)])
+        np.array([_p(values[: len(a)], values[len(a) :], paired, consecutive, rng, draws) for values in (sizes, warps)])
     ).tolist()
-    return ElasticDifference(p[0], p[1], (aligned[: len(a)], aligned[len(a) :]), (warps[: len(a)], warps[len(a) :]))
+    return ElasticDifference(
+        p[0], p[1], (aligned[: len(a)], aligned[len(a) :]), (warps[: len(a)], warps[len(a) :]), alpha
+    )
 
 
 def _sizes(aligned: Array, first: int) -> Array:
@@ -90,9 +101,9 @@ def _sizes(aligned: Array, first: int) -> Array:
     return sizes
 
 
-def _p(a: Array, b: Array, paired: bool, consecutive: bool, rng: np.random.Generator) -> float:
+def _p(a: Array, b: Array, paired: bool, consecutive: bool, rng: np.random.Generator, draws: int) -> float:
     groups = [b - a] if paired else [a, b]
     independent = decorrelate(groups)[0] if consecutive else groups
     if paired:
-        return paired_bootstrap_test(independent[0], len(a), rng, DRAWS).p
-    return bootstrap_test(independent, [len(a), len(b)], rng, DRAWS).p
+        return paired_bootstrap_test(independent[0], len(a), rng, draws).p
+    return bootstrap_test(independent, [len(a), len(b)], rng, draws).p

@@ -23,7 +23,7 @@ class TimingResult:
 
 def compare_timing(results: Results) -> list[TimingResult]:
     """Whether the channels that were tested differ in amplitude, in phase, or both."""
-    design = results.design
+    design, options = results.design, results.options
     if results.moved:
         design.warn(
             "Realignment has already taken out the joints' differences in timing, and the elastic tests make no "
@@ -47,8 +47,15 @@ def compare_timing(results: Results) -> list[TimingResult]:
             design.warn(f"{what}: no elastic comparison. {error}")
             continue
         for group, curves in zip(design.names[1:], others, strict=True):
-            rng = np.random.default_rng(results.options.seed)
-            plain = compare_elastic(reference, curves, paired=design.paired, consecutive=design.consecutive, rng=rng)
+            plain = compare_elastic(
+                reference,
+                curves,
+                paired=design.paired,
+                consecutive=design.consecutive,
+                rng=np.random.default_rng(options.seed),
+                alpha=options.alpha,
+                draws=options.draws,
+            )
             adjusted = replace(
                 plain, p_amplitude=min(1.0, tests * plain.p_amplitude), p_phase=min(1.0, tests * plain.p_phase)
             )

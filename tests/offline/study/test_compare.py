@@ -209,6 +209,13 @@ def test_timing_is_told_from_size(cli, saved, tmp_path):
     assert "Timing or size" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_the_elastic_verdict_follows_the_level():
+    a, b = strides(0, 10), strides(1, 10, change=1.8)
+    loose, strict = (compared(a, b, elastic=True, alpha=alpha)["elastic"]["all"] for alpha in (0.05, 0.002))
+    assert 0.002 < strict["amplitude"]["p"] < 0.05
+    assert loose["verdict"] == "amplitude" and strict["verdict"] == "neither"
+
+
 def test_the_seed_fixes_the_result_whatever_else_is_compared(cli, saved):
     paths = saved("a", walk(0)), saved("b", walk(1))
     runs = [("--seed", 3), ("--seed", 3, "--channel", "flexion"), ("--seed", 4, "--channel", "flexion")]
