@@ -28,6 +28,7 @@ SUMMARY_VERSION = 1
 RESULT_FILES = ("angles.csv", "angles_sd.csv", "events.csv", CYCLES_FILE, SUMMARY_FILE)
 _BLOCK = 1000
 _NOTICES_OF_A_KIND = 5
+_GUESS_SD = math.radians(15)  # a flexion angle with a larger SD is the filter's prior, not a measurement
 
 
 class Tracked:
@@ -47,6 +48,7 @@ class Tracked:
         self._states: list[State] = []
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as this object
         weakref.finalize(self, self._spool.close)
+        self._guessed = Counter[str]()
         self._block_channels: list[tuple[str, ...]] = []
         # For each marker: frames of each MarkerUse, then frames with an error, then their summed error.
         self._markers: dict[str, Array] = defaultdict(lambda: np.zeros(len(MarkerUse) + 2))
@@ -104,6 +106,7 @@ class Tracked:
             "marker_error_mm": _mean_mm(np.sum(list(self._markers.values()), axis=0)) if markers else None,
             **{use: sum(marker[use] for marker in markers.values()) for use in ("hidden", "rejected", "relabelled")},
             "channels": self._channels(),
+            "guessed": dict(self._guessed),
             "events": len(self.events),
             "cycles": len(kept),
             "left_out": dict(Counter(cycle.left_out for cycle in self.cycles if cycle.left_out)),
@@ -132,6 +135,9 @@ class Tracked:
         self._block_channels.append(layout.channels)
         for part in (t, values[:, slices["angles"]], values[:, slices["sd"]]):
             np.save(self._spool, part)
+        for name, count in zip(layout.channels, (values[:, slices["sd"]] > _GUESS_SD).sum(axis=0), strict=True):
+            if count and name.endswith("_flexion"):
+                self._guessed[name] += int(count)
         use, error = values[:, slices["marker_use"]], values[:, slices["marker_error"]]
         tallies = [*((use == kind).sum(axis=0) for kind in MarkerUse), np.isfinite(error).sum(axis=0)]
         for name, tally in zip(layout.markers, np.column_stack([*tallies, np.nansum(error, axis=0)]), strict=True):

@@ -93,6 +93,9 @@ def _tracking_lines(summary: dict[str, Any]) -> list[str]:
         if summary[use]:
             most = ", ".join(f"{name} {count}" for count, name in counts[:4] if count)
             lines.append(f"Marker samples {use}: {summary[use]} (most: {most}).")
+    if summary["guessed"]:
+        frames = ", ".join(f"{name} {count}" for name, count in summary["guessed"].items())
+        lines.append(f"Frames in which an angle is only a guess (see angles_sd.csv): {frames}.")
     if summary["restarts"]:
         lines.append(f"Restarts: {summary['restarts']}.")
     return lines

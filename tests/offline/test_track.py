@@ -16,6 +16,7 @@ from estimators.errors import GaitstreamError
 from estimators.frames import MarkerSeries
 from offline.loading import load_cycles
 from offline.tracking import track
+from tests.estimators.markers.runs import hidden
 from tests.streamer.service.live import serving
 
 WALK = Walk(12, treadmill=False, turns=(Turn(6.0, seconds=2.0),))
@@ -152,3 +153,11 @@ def test_what_holds_no_cycles_says_what_to_give(walk_file, tmp_path):
         load_cycles(walk_file)
     with pytest.raises(GaitstreamError, match=r"has no cycles\.csv"):
         load_cycles(tmp_path)
+
+
+def test_the_summary_counts_the_frames_in_which_an_angle_is_a_guess(cli, walk_file, tmp_path):
+    assert cli("track", walk_file, "--json").json["guessed"] == {}
+    write_markers(tmp_path / "gap.c3d", hidden(Cameras(Walk(6)).series(), slice(300, 400), ["LHEE", "LMT2", "LMT5"]))
+    guessed = cli("track", tmp_path / "gap.c3d", "--json").json["guessed"]
+    assert list(guessed) == ["ankle_l_flexion"] and 80 < guessed["ankle_l_flexion"] <= 100
+    assert "only a guess" in cli("track", tmp_path / "gap.c3d").out
