@@ -58,7 +58,7 @@ class Follower:
         self._next_fit = self._next_notice = -math.inf
 
     def feed(self, frame: MarkerFrame) -> list[Output]:
-        if frame.names is not self._names:
+        if frame.names != self._names:
             self._match(frame.names)
         self._xyz[:] = frame.xyz  # the compiled step takes one kind of array, and trusts its shape
         dt, outputs = float(frame.t - self.t), []
