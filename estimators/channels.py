@@ -1,6 +1,7 @@
 """Channel names and clinical signs."""
 
 PLANES = ("flexion", "adduction", "rotation")
+SIDE_WORDS = {"l": "left", "r": "right"}
 PELVIS_CHANNELS = ("pelvis_tilt", "pelvis_obliquity", "pelvis_rotation")
 
 # Flexion is a positive turn about Y (to the left) at the knee, and a negative one at the other joints.

@@ -12,7 +12,6 @@ from estimators.errors import GaitstreamError
 from estimators.skeleton import ORIGIN, Joint, Kind, Point, Skeleton, Triple
 
 X: Triple = (1.0, 0.0, 0.0)
-Y: Triple = (0.0, 1.0, 0.0)
 Z: Triple = (0.0, 0.0, 1.0)
 
 LOWER_BODY = ("pelvis", "thigh_l", "shank_l", "foot_l", "thigh_r", "shank_r", "foot_r")

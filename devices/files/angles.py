@@ -18,6 +18,7 @@ from devices.files.source import FileError, PathLike, first_bytes
 from devices.files.table import Table, find_table
 from devices.files.writing import write_series
 from estimators.arrays import Array
+from estimators.channels import PLANES
 from estimators.markers.labels import bare
 from estimators.outputs import Event
 
@@ -30,7 +31,6 @@ _RADIANS = {
     **dict.fromkeys(("rad", "radian", "radians"), 1.0),
 }
 _COUNTERS = ("frame", "frames", "subframe", "sample", "index", "packetcounter", "")
-_PLANES = ("flexion", "adduction", "rotation")
 _VICON = re.compile("([LR])(Hip|Knee|Ankle)Angles")
 
 
@@ -66,7 +66,7 @@ def plug_in_gait_angles(path: PathLike, t: Array, points: Mapping[str, Array], e
     columns = {}
     for label, degrees in points.items():
         if match := _VICON.fullmatch(bare(label)):
-            for plane, angles in zip(_PLANES, degrees.T, strict=True):
+            for plane, angles in zip(PLANES, degrees.T, strict=True):
                 channel = f"{match[2].lower()}_{match[1].lower()}_{plane}"
                 if channel in columns:
                     raise FileError(path, "the file holds the angles of more than one person. Export one at a time.")
@@ -77,7 +77,7 @@ def plug_in_gait_angles(path: PathLike, t: Array, points: Mapping[str, Array], e
             path, f"the file holds no joint angles. To get them from markers: gaitstream track {Path(path).name}"
         )
     for side in "lr":
-        knee = [np.ma.masked_invalid(columns.get(f"knee_{side}_{plane}", [np.nan])).std() for plane in _PLANES]
+        knee = [np.ma.masked_invalid(columns.get(f"knee_{side}_{plane}", [np.nan])).std() for plane in PLANES]
         # A walking knee moves most in flexion. Other models use Vicon's names with another order.
         if knee[0] is not np.ma.masked and max(knee) > max(2 * knee[0], np.radians(8)):
             raise FileError(

@@ -4,14 +4,15 @@ from typing import Literal
 
 import msgspec
 
+from estimators.channels import CLINICAL_JOINTS
+
 SEGMENTS = (
     "pelvis",
     "torso",
     "head",
     *(f"{part}_{side}" for part in ("thigh", "shank", "foot", "upper_arm", "forearm") for side in "lr"),
 )
-_JOINTS = [f"{joint}_{side}" for joint in ("hip", "knee", "ankle", "shoulder", "elbow") for side in "lr"]
-_STANDING = {"pelvis_tilt", *(f"{joint}_{plane}" for joint in _JOINTS for plane in ("flexion", "adduction"))}
+_STANDING = {"pelvis_tilt", *(f"{joint}_{plane}" for joint in CLINICAL_JOINTS for plane in ("flexion", "adduction"))}
 
 
 class ImuSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.channels import SIDE_WORDS
 from estimators.errors import GaitstreamError
 from estimators.markers.geometry import Pose, distance, unit
 from estimators.markers.window import filled
-
-SIDE_NAMES = {"l": "left", "r": "right"}
 
 
 @dataclass
@@ -51,10 +50,10 @@ class Anatomy:
         lateral, medial = (self.landmarks.get(f"{name}_{where}_{side}") for where in ("lateral", "medial"))
         if lateral is None or medial is None:
             return None
-        require_seen(np.array(distance(lateral, medial)), f"the {SIDE_NAMES[side]} {name}")
+        require_seen(np.array(distance(lateral, medial)), f"the {SIDE_WORDS[side]} {name}")
         if not 0.035 * self.size < distance(lateral, medial) < 0.22 * self.size:
             self.warnings.append(
-                f"The two markers of the {SIDE_NAMES[side]} {name} are {100 * distance(lateral, medial):.0f} cm apart, "
+                f"The two markers of the {SIDE_WORDS[side]} {name} are {100 * distance(lateral, medial):.0f} cm apart, "
                 "so the medial one is not used to find the joint. Check its label."
             )
             del self.landmarks[f"{name}_medial_{side}"]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from estimators.markers.anatomy import SIDE_NAMES
+from estimators.channels import SIDE_WORDS
 from estimators.outputs import Layout, State
 
 INTERVAL_S = 0.05
@@ -47,7 +47,7 @@ class CrossTalk:
         column = {name: index for index, name in enumerate(layout.channels)}
         self.knees = [
             _Knee(side, column[f"knee_{side}_flexion"], column[f"knee_{side}_adduction"])
-            for side in SIDE_NAMES
+            for side in SIDE_WORDS
             if {f"knee_{side}_flexion", f"knee_{side}_adduction"} <= column.keys()
         ]
 
@@ -65,7 +65,7 @@ class CrossTalk:
 def _warning(side: str, turn: float) -> str:
     motion, way = ("adduct", "internal") if turn > 0 else ("abduct", "external")
     return (
-        f"The {SIDE_NAMES[side]} knee seems to {motion} as it bends, so its axis is probably misplaced: "
+        f"The {SIDE_WORDS[side]} knee seems to {motion} as it bends, so its axis is probably misplaced: "
         f"hip_{side}_rotation reads about {abs(math.degrees(turn)):.0f}° too {way}, and knee_{side}_adduction is not "
         "to be trusted. Check the knee and thigh markers, and whether any moved after the standing trial."
     )

@@ -4,7 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from estimators.markers.anatomy import SIDE_NAMES, Anatomy
+from estimators.channels import SIDE_WORDS
+from estimators.markers.anatomy import Anatomy
 from estimators.markers.geometry import distance, length, median
 from estimators.markers.recognise import MarkerSet, mapping_advice, missing_on_leg
 from estimators.markers.survey import Survey
@@ -18,7 +19,7 @@ _FOOT = ("heel", "toe", "mt1", "mt5", "toe_tip")
 def hidden_limbs(anatomy: Anatomy, known: MarkerSet) -> list[str]:
     """The labels that the set has for a leg or foot that is not tracked, but that were not seen."""
     hidden = []
-    for side in SIDE_NAMES:
+    for side in SIDE_WORDS:
         if f"foot_{side}" not in anatomy.poses:
             needed = missing_on_leg(set(anatomy.landmarks), side) or [f"{name}_{side}" for name in _FOOT]
             unseen = [name for name in needed if name in known.landmarks and name not in anatomy.landmarks]
@@ -30,7 +31,7 @@ def absent_limbs(anatomy: Anatomy, known: MarkerSet) -> list[str]:
     """A warning for each leg or foot that is not tracked."""
     hidden = ", ".join(hidden_limbs(anatomy, known))
     warnings = []
-    for side, name in SIDE_NAMES.items():
+    for side, name in SIDE_WORDS.items():
         if f"foot_{side}" not in anatomy.poses:
             missing = missing_on_leg(set(anatomy.landmarks), side)
             part, missing = ("leg", missing) if missing else ("foot", [f"heel_{side}", f"toe_{side}"])

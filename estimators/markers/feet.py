@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.channels import SIDE_WORDS
 from estimators.errors import GaitstreamError
-from estimators.markers.anatomy import SIDE_NAMES, Anatomy, require_seen
+from estimators.markers.anatomy import Anatomy, require_seen
 from estimators.markers.geometry import Pose, across, along_x, inner, length, mean_rotation, median, unit
 
 _UP = np.array([0.0, 0.0, 1.0])
@@ -38,7 +39,7 @@ def toe_of(a: Anatomy, side: str) -> Array | None:
 def find_feet(a: Anatomy) -> None:
     """Add the foot of each shank, if it has a toe marker."""
     feet = []
-    for side in SIDE_NAMES:
+    for side in SIDE_WORDS:
         if f"shank_{side}" in a.poses:
             a.fill(f"foot_{side}", a.points[f"ankle_{side}"])
             if (toe := toe_of(a, side)) is not None:
@@ -55,12 +56,12 @@ def _by_markers(a: Anatomy, side: str, toe: Array) -> _Foot:
     rotation = along_x(toe - back, left)
     forward = inner(rotation[..., 0], shank.axis(0))
     if median(forward) < -0.3:
-        raise GaitstreamError(f"The {SIDE_NAMES[side]} foot points backwards: its heel and toe labels are swapped.")
-    require_seen(median(forward), f"the {SIDE_NAMES[side]} foot")
+        raise GaitstreamError(f"The {SIDE_WORDS[side]} foot points backwards: its heel and toe labels are swapped.")
+    require_seen(median(forward), f"the {SIDE_WORDS[side]} foot")
     seen = (forward > -0.3) & (inner(rotation[..., 1], shank.axis(1)) > 0)
     if not seen.any():
         raise GaitstreamError(
-            f"The {SIDE_NAMES[side]} foot comes out upside down: its fifth metatarsal marker is on the inner side. "
+            f"The {SIDE_WORDS[side]} foot comes out upside down: its fifth metatarsal marker is on the inner side. "
             "Correct the labels of its toe and metatarsal markers."
         )
     if (a.standing & seen).any():
@@ -93,7 +94,7 @@ def _add(a: Anatomy, found: _Foot, flat: bool) -> None:
 
 def _is_flat(a: Anatomy, side: str, pitch: float) -> bool:
     """Whether a foot whose markers slope down to the toe by `pitch` is on its sole. Says so where that is in doubt."""
-    slope = f"The {SIDE_NAMES[side]} foot slopes by {abs(math.degrees(pitch)):.0f}° on the floor"
+    slope = f"The {SIDE_WORDS[side]} foot slopes by {abs(math.degrees(pitch)):.0f}° on the floor"
     if abs(pitch) > _FLAT_WITHIN:
         a.warnings.append(
             f"{slope}, so it is not taken to be flat. Ankle angles count from the line between the heel and toe "

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.channels import SIDE_WORDS
 from estimators.errors import GaitstreamError
-from estimators.markers.anatomy import SIDE_NAMES, Anatomy, require_seen
+from estimators.markers.anatomy import Anatomy, require_seen
 from estimators.markers.feet import find_feet, toe_of
 from estimators.markers.geometry import (
     Pose,
@@ -94,10 +95,10 @@ def _left_hip(a: Anatomy, width: float, depth: float) -> tuple[float, float, flo
 def _leg_length(a: Anatomy, corner: Array, side: str) -> float:
     knee, ankle = a.landmarks[f"knee_lateral_{side}"], a.landmarks[f"ankle_lateral_{side}"]
     thigh, shank = distance(corner, knee), distance(knee, ankle)
-    require_seen(np.array([thigh, shank]), f"the {SIDE_NAMES[side]} leg")
+    require_seen(np.array([thigh, shank]), f"the {SIDE_WORDS[side]} leg")
     if not 0.45 * thigh < shank < 1.6 * thigh:
         raise GaitstreamError(
-            f"The {SIDE_NAMES[side]} knee marker is {100 * thigh:.0f} cm from the pelvis and {100 * shank:.0f} cm from "
+            f"The {SIDE_WORDS[side]} knee marker is {100 * thigh:.0f} cm from the pelvis and {100 * shank:.0f} cm from "
             "the ankle. No leg has these proportions: check the labels of the knee and ankle markers."
         )
     return thigh + shank
@@ -178,7 +179,7 @@ def _checked_pair(a: Anatomy, name: str, side: str, sideways: Array) -> tuple[Ar
         return None
     centre, axis = known
     if median(inner(axis, sideways)) < 0:
-        a.warnings.append(f"The lateral and medial labels of the {SIDE_NAMES[side]} {name} are swapped; allowed for.")
+        a.warnings.append(f"The lateral and medial labels of the {SIDE_WORDS[side]} {name} are swapped; allowed for.")
         axis = -axis
     return centre, np.where((inner(axis, sideways) < 0)[:, None], np.nan, axis)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.channels import SIDE_WORDS
 from estimators.outputs import Cycle
 
 GRID = np.linspace(0.0, 100.0, 101)
@@ -13,7 +14,7 @@ GRID = np.linspace(0.0, 100.0, 101)
 
 def leg_name(side: str) -> str:
     """A side in words. A table may have its own, such as "affected"."""
-    return {"l": "left", "r": "right"}.get(side, side)
+    return SIDE_WORDS.get(side, side)
 
 
 @dataclass(frozen=True, eq=False)

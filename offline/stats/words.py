@@ -6,10 +6,10 @@ import re
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.channels import SIDE_WORDS
 from offline.stats.ranges import runs
 
 SIDE_IN_NAME = re.compile(r"_([lr])(?=_|$)")
-SIDE_WORDS = {"l": "left", "r": "right"}
 _ANGLE = re.compile(
     r"flexion|extension|adduction|abduction|rotation|tilt|obliquity|angle|sagittal|frontal|transverse"
     r"|hip|knee|ankle|pelvis|shoulder|elbow"

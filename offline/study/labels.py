@@ -7,9 +7,9 @@ import numpy as np
 
 from devices.files.cycle_table import CycleTable
 from estimators.arrays import Array
-from estimators.channels import PLANES
+from estimators.channels import PLANES, SIDE_WORDS
 from estimators.errors import GaitstreamError
-from offline.stats.words import SIDE_IN_NAME, SIDE_WORDS, channel_name
+from offline.stats.words import SIDE_IN_NAME, channel_name
 
 # Label column: its name in a report, and its unit.
 MEASURES = {

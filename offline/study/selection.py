@@ -8,8 +8,9 @@ import numpy as np
 from devices.files.cells import key
 from devices.files.cycle_table import CycleTable
 from estimators.arrays import Array
+from estimators.channels import SIDE_WORDS
 from estimators.errors import GaitstreamError
-from offline.stats.words import SIDE_IN_NAME, SIDE_WORDS
+from offline.stats.words import SIDE_IN_NAME
 from offline.study.labels import has_sided_channels, required_label, side_of, sides, subjects
 
 

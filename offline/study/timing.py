@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimators.channels import SIDE_WORDS
 from estimators.errors import GaitstreamError
 from offline.elastic.difference import ElasticDifference, compare_elastic
-from offline.stats.words import SIDE_IN_NAME, SIDE_WORDS
+from offline.stats.words import SIDE_IN_NAME
 from offline.study.comparison import Results
 
 
