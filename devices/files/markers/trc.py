@@ -13,6 +13,7 @@ from devices.files.tables.header import check_stated_length
 from devices.files.tables.sheet import SPACES, Sheet
 from devices.files.tables.table import Table
 from devices.files.tables.time_column import account_for_time, check_rising, filled_column, typical_rate, undo_rounding
+from estimators.arrays import Array
 from estimators.frames import MarkerSeries
 
 log = logging.getLogger("gaitstream.files")
@@ -21,6 +22,7 @@ _HEADER_ROWS = 20  # The header has five, with room for a user's notes.
 _WIDTH_ROWS = 200  # The widest of the first rows shows which markers have columns.
 _RATE_TOLERANCE = 1e-3  # A DataRate further than this share from the times' own rate is wrong, not rounded.
 _ROUNDED_RATE_SHARE = 0.1  # Beyond this, not even times in whole milliseconds explain it.
+_MARKER_SEEN_SHARE = 0.5  # Of the frames. A point that nobody identified comes and goes; a marker mostly stays.
 _LARGEST_FACT = 1e9  # No count or rate is as large.
 
 
@@ -58,6 +60,7 @@ def read_trc(sheet: Sheet) -> MarkerFile:
         check_stated_length(sheet, len(table), frames, "NumFrames")
     xyz = np.full((len(table), len(names), 3), np.nan)
     xyz[:, : len(written)] = read_points(table, np.arange(2, len(headers)).reshape(-1, 3))
+    _check_no_name_is_lost(sheet, names_row, xyz, len(names) - len(unnamed), int(count))
     named = len(headers) - 3 * len(unnamed)
     account_for_time(table, [0], "")
     understood("column", headers[2:named], "markers' coordinates")
@@ -75,6 +78,16 @@ def read_trc(sheet: Sheet) -> MarkerFile:
             )
         rate_hz = typical_rate(t)
     return sort_points(sheet.path, "TRC", MarkerSeries(t, tuple(names), xyz), facts.get("units", ""), rate_hz)
+
+
+def _check_no_name_is_lost(sheet: Sheet, row: int, xyz: Array, named: int, count: int) -> None:
+    """Deleting a name but not its columns moves every later name to its neighbour's, and leaves the last unnamed."""
+    if named < min(count, xyz.shape[1]) and np.isfinite(xyz[:, named, 0]).mean() > _MARKER_SEEN_SHARE:
+        raise sheet.error(
+            f"the header counts {count} markers but names {named}. If a name was deleted, the later ones stand over "
+            f"the wrong columns: put it back. If not, set NumMarkers to {named}.",
+            row,
+        )
 
 
 def _longest_rows(sheet: Sheet, first: int) -> list[int]:
