@@ -17,7 +17,7 @@ from devices.files.markers.reader import read_markers
 from devices.files.source import SIGNATURE_BYTES, PathLike, first_bytes, split_sheet
 from devices.files.tables.gap_codes import without_gap_codes
 from devices.files.tables.header import find_table, opensim_facts
-from devices.files.tables.names import names_an_angle
+from devices.files.tables.names import names_an_angle, names_another_quantity
 from devices.files.tables.sheet import Sheet, read_sheet, sheet_names
 from devices.files.tables.table import Table
 from devices.files.tables.time_column import (
@@ -94,7 +94,10 @@ def table_angles(table: Table, rate_hz: float | None = None) -> AngleSeries:
         for column, name in enumerate(table.keys)
         if name not in COUNTERS
         and (clock is None or column != clock[0])
-        and table.units[column] in ("", *ANGLE_UNITS)
+        and (
+            table.units[column] in ANGLE_UNITS
+            or not (table.units[column] or names_another_quantity(table.names[column]))
+        )
         and (table.is_numeric(column) or names_an_angle(table.names[column]))
         and (not from_opensim or opensim.is_angle(table.names[column]))
     ]

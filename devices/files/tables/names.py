@@ -7,7 +7,7 @@ _JOINTS_ABROAD = "knie|h(?:ü|ue?)ft|sprunggelenk|heup|genou|hanche|cheville|rod
 _BODY_WORDS = re.compile(
     f"{JOINTS}|{_JOINTS_ABROAD}|pelvi|trunk|torso|lumbar|foot|flex|[ad][bd]duct|rotat|force|grf|moment|power"
 )
-_NOT_ANGLES = re.compile("force|grf|moment|power|torque|veloc|accel|(?<!le)(vel|acc|mom)(?![a-z])")
+_NOT_ANGLES = re.compile("force|grf|moment|power|torque|veloc|accel|emg|speed|(?<!le)(vel|acc|mom)(?![a-z])")
 
 
 def names_a_signal(name: str) -> bool:
@@ -17,4 +17,9 @@ def names_a_signal(name: str) -> bool:
 
 def names_an_angle(name: str) -> bool:
     """Whether a column's name is that of a joint angle."""
-    return (names_a_signal(name) or "angle" in name.lower()) and _NOT_ANGLES.search(name.lower()) is None
+    return (names_a_signal(name) or "angle" in name.lower()) and not names_another_quantity(name)
+
+
+def names_another_quantity(name: str) -> bool:
+    """Whether a column's name says that it is no angle, such as a moment or a muscle's activity."""
+    return _NOT_ANGLES.search(name.lower()) is not None

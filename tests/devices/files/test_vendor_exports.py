@@ -43,6 +43,15 @@ def test_unnamed_points_of_cortex_are_unlabelled(trc, saved, counted):
     assert_allclose(trial.series.xyz, SERIES.xyz, atol=1e-5)
 
 
+def test_a_deleted_name_does_not_shift_the_others_in_silence(trc, saved):
+    count = len(SERIES.names)
+    trc[3] = trc[3].replace(f"{SERIES.names[0]}\t\t\t", "")
+    with pytest.raises(FileError, match=f"put it back. If not, set NumMarkers to {count - 1}"):
+        read_markers(saved("\n".join(trc) + "\n"))
+    trc[2] = trc[2].replace(f"\t{count}\t", f"\t{count - 1}\t")
+    assert read_markers(saved("\n".join(trc) + "\n")).series.names == SERIES.names[1:]
+
+
 def test_9999999_is_a_gap(trc, saved):
     cells = trc[-1].split("\t")
     trc[-1] = "\t".join([*cells[:2], *["9999999.000"] * 3, *cells[5:]])
@@ -216,3 +225,11 @@ def test_a_recording_as_json_mcap(cli, tmp_path, name):
         == states[0][1]["angles_deg"].keys()
     )
     assert cli("info", written).status == 2
+
+
+def test_moments_and_muscles_without_units_are_not_angles(saved, caplog):
+    rows = "".join(f"{n / 100},{n},{n / 50},{n % 7},{n}\n" for n in range(60))
+    angles = read_angles(saved("time,knee_r_flexion,knee_r_moment,EMG soleus,pelvis_level\n" + rows))
+    assert list(angles.channels) == ["knee_r_flexion", "pelvis_level"]
+    assert "knee_r_moment" in caplog.text
+    assert "EMG soleus" in caplog.text
