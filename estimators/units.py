@@ -39,7 +39,7 @@ _SPELLINGS = {
     "in": "inch inches",
     "ft": "feet",
     "s": "sec secs second seconds",
-    "ms": "msec millis millisec millisecond milliseconds",
+    "ms": "msec msecs millis millisec millisecond milliseconds",
     "us": "usec micros microsec microsecond microseconds",
     "ns": "nsec nanos nanosec nanosecond nanoseconds",
     "min": "minute minutes",

@@ -1,7 +1,8 @@
 """The CSV layouts of Shimmer, Delsys and Axivity, whose headers the general rules do not read.
 
-Shimmer's Consensys writes `<sensor>_<signal>_CAL` above a row of units, with a time for each sensor. Delsys writes a
-time for each signal, so a row is no instant, and slower signals end early. Axivity's header is optional.
+Shimmer's Consensys writes `<sensor>_<signal>_CAL` above a row of units, with a time for each sensor; ShimmerCapture
+gives those three parts a row each. Delsys writes a time for each signal, so a row is no instant, and slower signals end
+early. Axivity's header is optional.
 """
 
 import logging
@@ -28,6 +29,8 @@ _QUANTITIES = {"acc": "acc", "accel": "acc", "gyro": "gyr", "mag": "mag"}
 _SHIMMER_TIME = re.compile(r"(.*?)_?(?:System_)?Timestamp(?:Sync)?(?:_(?:Formatted)?Unix|_Shimmer)?_CAL", re.I)
 _SHIMMER_SIGNAL = re.compile(r"_?(?:[a-z\d]+_)?(accel|acc|gyro|mag)(?:_(LN|WR))?_([xyz])_CAL", re.I)
 _SHIMMER_TITLE_ROWS = 10
+_CAPTURE_WORDS = {"lownoiseaccelerometer": "Accel_LN", "widerangeaccelerometer": "Accel_WR", "accelerometer": "Accel"}
+_CAPTURE_WORDS |= {"gyroscope": "Gyro", "magnetometer": "Mag"}
 _DISCOVER_SIGNAL = re.compile(r"(acc|gyro|mag) ([xyz])", re.I)
 _DISCOVER_TITLE_ROWS = 20
 _RATE = re.compile(r"(\d{1,6}(?:[.,]\d+)?) ?Hz", re.I)
@@ -80,8 +83,23 @@ def _axis(letter: str) -> int:
     return "xyz".index(letter.lower())
 
 
+def _as_consensys(head: list[list[str]]) -> list[list[str]]:
+    """The same rows, with ShimmerCapture's rows of sensors and signals joined into its row of RAW and CAL."""
+    row = next((row for row, cells in enumerate(head) if cells[1:] and set(map(key, cells)) <= {"raw", "cal"}), 0)
+    if not row:
+        return head
+    signals = head[row - 1]
+    sensors = head[row - 2] if row > 1 and len(head[row - 2]) == len(signals) else ["Shimmer"] * len(signals)
+    names = []
+    for sensor, signal, form in zip(sensors, map(key, signals), map(key, head[row]), strict=False):
+        instrument = _CAPTURE_WORDS.get(signal[:-1])
+        name = f"{instrument}_{signal[-1].upper()}" if instrument else signal
+        names.append(f"{sensor}_{name}_{'CAL' if form == 'cal' else 'UNCAL'}")
+    return [*head[:row], names, *head[row + 1 :]]
+
+
 def _shimmer(sheet: Sheet) -> MakersTable | None:
-    head = sheet.head(_SHIMMER_TITLE_ROWS)
+    head = _as_consensys(sheet.head(_SHIMMER_TITLE_ROWS))
     row = next((row for row, cells in enumerate(head[:-1]) if any(_match(_SHIMMER_TIME, c) for c in cells)), None)
     if row is None:
         return None

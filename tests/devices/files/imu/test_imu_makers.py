@@ -37,6 +37,21 @@ def shimmer_head(time="Timestamp_Unix", unit="ms", sensor="Shimmer_9F2C"):
 SHIMMER = (ACC.clip(-2, 2), ACC, DEG_S, 3900 + 0 * N)
 
 
+def shimmer_capture():
+    instruments = ("Low Noise Accelerometer", "Wide Range Accelerometer", "Gyroscope")
+    signals = ["System Timestamp", "Timestamp", *(f"{name} {axis}" for name in instruments for axis in "XYZ")]
+    units = ["mSecs"] * 2 + ["m/(sec^2)*"] * 6 + ["deg/sec*"] * 3
+    rows = [
+        ["Shimmer"] * 22,
+        np.repeat(signals, 2),
+        ["RAW", "CAL"] * 11,
+        [u for unit in units for u in ("no units", unit)],
+    ]
+    calibrated = np.column_stack([1.7e12 + 10 * N + N % 3, 10 * N, *SHIMMER[:3]])
+    both = np.stack([(2048 + 83 * calibrated).round(), calibrated], axis=2).reshape(len(N), -1)
+    return table("\n".join(map(",".join, rows)), both)
+
+
 def two_shimmers():
     heads = zip(shimmer_head(sensor="Left_shank_top"), shimmer_head("TimestampSync_Unix", sensor="L"), strict=True)
     other = np.column_stack([1.7e12 + 50 + 10 * N, *SHIMMER])
@@ -92,6 +107,7 @@ FILES = {
         "%Y/%m/%d %H:%M:%S.%f",
         *SHIMMER,
     ),
+    "Shimmer, Capture": shimmer_capture(),
     "Shimmer, two": two_shimmers(),
     "Delsys, Discover": discover(),
     "Delsys, Discover without times": discover(timed=False),
@@ -118,7 +134,7 @@ def test_each_layout_gives_the_true_signals(saved, cli, kind):
 
 
 @pytest.mark.parametrize("way", AS_SAVED)
-@pytest.mark.parametrize("kind", ["Shimmer", "Delsys, Discover", "Delsys, EMGworks", "Axivity"])
+@pytest.mark.parametrize("kind", ["Shimmer", "Shimmer, Capture", "Delsys, Discover", "Delsys, EMGworks", "Axivity"])
 def test_as_people_save_them(saved, kind, way):
     assert_true(read_imu(saved(AS_SAVED[way](FILES[kind])), "shank_l"))
 
