@@ -25,3 +25,23 @@ def test_a_connection_that_drops_just_after_a_publish_leaves_the_loop_alive():
 
     with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(selectors.SelectSelector())) as runner:
         assert runner.run(scenario()) is None
+
+
+def test_stopping_while_the_broker_has_not_answered_closes_the_connection_quietly():
+    async def scenario():
+        faults = []
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: faults.append(context))
+        arrived = asyncio.Queue()
+        async with await asyncio.start_server(lambda *ends: arrived.put_nowait(ends), "127.0.0.1", 0) as server:
+            client = StreamClient("127.0.0.1", server.sockets[0].getsockname()[1], print)
+            connecting = asyncio.create_task(client.__aenter__())
+            reader, writer = await arrived.get()
+            await reader.read(999)
+            await asyncio.sleep(0.05)
+            connecting.cancel()
+            await asyncio.wait([connecting])
+            writer.close()
+            await asyncio.sleep(0.05)
+        return faults, client._client.socket()
+
+    assert asyncio.run(scenario()) == ([], None)

@@ -6,7 +6,7 @@ its inbox drops; and it spends a task and a confirmation on every message sent.
 
 import asyncio
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, Self
 
 import aiomqtt
 
@@ -41,6 +41,15 @@ class StreamClient(aiomqtt.Client):
         paho.on_message = on_message
         paho.on_publish = None
         paho.loop_read = read_all  # type: ignore[method-assign]
+
+    async def __aenter__(self) -> Self:
+        """aiomqtt leaves the socket open if it stops waiting for the broker, and then fails when that closes."""
+        try:
+            return await super().__aenter__()
+        except BaseException:
+            self._connected = asyncio.Future()
+            self._client._sock_close()
+            raise
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         """aiomqtt watches the socket one pass later even if it has closed by then, which kills a select() loop."""
