@@ -25,6 +25,7 @@ FEWEST_MARKERS = 4  # a frame with fewer in view shows stray reflections, and no
 
 _MOST_HELD = 30_000  # frames: bounds the memory if the clock hardly moves
 _ASSUMED_STEP_S = 0.01  # what a frame counts for after a break: the common 100 Hz
+_LONGEST_STEP_S = 0.25  # between frames. A longer one is a gap, which shows nothing to calibrate from.
 _STILL = 0.03  # of the size, about 3 cm: how far a marker may sway in standing
 _MOVING_MARKERS = 0.15  # the share of markers that may go further; one foot has more
 _LEAP = 0.3  # of the size: most markers cannot go so far from one frame to the next
@@ -113,7 +114,7 @@ class HeldFrames:
     def add(self, frame: TimedFrame) -> None:
         """Hold a frame."""
         if self.frames:
-            self.seconds += frame.step if frame.step <= AWAY_S else _ASSUMED_STEP_S
+            self.seconds += frame.step if frame.step <= _LONGEST_STEP_S else _ASSUMED_STEP_S
             self.still = self.still and not has_moved(self.frames[0], frame)
         self.frames.append(frame)
 

@@ -88,6 +88,12 @@ def test_labels_shifted_for_a_part_of_the_calibration_do_not_spoil_it():
     assert np.abs(result.angles() - run(series).angles()).max() < 0.1
 
 
+def test_a_gap_does_not_shorten_the_calibration():
+    frames = [frame for frame in walker()[1].frames() if not 0.4 < frame.t < 0.85]
+    calibrated = next(out for out in streamed(frames).outputs if getattr(out, "code", "") == "calibrated")
+    assert calibrated.t == pytest.approx(Settings().markers.calibration_s + 0.45, abs=0.03)
+
+
 @pytest.mark.parametrize("frames", [slice(0, 90), slice(100, 370), slice(100, None)])
 def test_a_hidden_leg_does_not_turn_the_direction_of_travel(frames):
     walk, series, static = walker(seconds=7, treadmill=False, heading=0.4, turns=(Turn(1.2, np.radians(45), 1.0),))
