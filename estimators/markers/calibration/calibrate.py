@@ -146,7 +146,9 @@ def _anatomy(source: CalibrationTrial, motion: CalibrationTrial | None, settings
     xyz = np.stack(list(source.paths.values()), axis=1)
     still = np.ones(len(source.t), dtype=bool) if motion else _still_frames(source.t, xyz)
     offsets = {segment: math.radians(degrees) for segment, degrees in settings.wand_offset_deg.items()}
-    anatomy = Anatomy(source.landmarks, source.by_segment(), still, settings.flat_feet, offsets)
+    anatomy = Anatomy(
+        source.landmarks, source.by_segment(), still, settings.flat_feet, offsets, source.markers.landmarks
+    )
     if motion:
         anatomy.walk = Anatomy(motion.landmarks, motion.by_segment(), np.zeros(len(motion.t), dtype=bool), False)
         if not missing_landmarks(motion.landmarks):

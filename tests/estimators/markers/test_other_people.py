@@ -10,7 +10,7 @@ from estimators.outputs import Cycle, Notice
 from estimators.settings import MarkerSettings, Settings
 from estimators.tracker import Tracker
 from tests.estimators.markers.people import Person
-from tests.support.markers.runs import edited, hidden, run, swapped, walker, without
+from tests.support.markers.runs import edited, hidden, recorded, run, swapped, walker, without
 
 ALL = slice(None)
 MEDIAL = ("LMEK", "RMEK", "LMM", "RMM")
@@ -156,3 +156,9 @@ def test_hidden_markers_are_no_cause_for_warning_while_other_sensors_aid():
             out for frame in hidden(Person().trial(3), slice(50, None), FOOT).frames() for out in engine.feed(frame)
         ]
         assert any(isinstance(output, Notice) and output.code == "unobservable" for output in outputs) == warned
+
+
+def test_a_forearm_that_stood_turned_out_keeps_its_radius_and_ulna(data):
+    static, walk = (recorded(next(data.glob(f"markers/*/2015026_{name}.c3d"))).series for name in ("ST", "C4_04"))
+    pronation = run(walk, static).angles(["elbow_l_rotation", "elbow_r_rotation"]).mean(axis=0)
+    assert ((pronation > 20) & (pronation < 160)).all()

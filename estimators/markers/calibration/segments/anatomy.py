@@ -26,6 +26,7 @@ class Anatomy:
     standing: Array
     flat_feet: bool
     wand_offsets: dict[str, float] = field(default_factory=dict)  # radians behind the frontal plane, by segment
+    labels: dict[str, str] = field(default_factory=dict)  # the lab's own, by landmark
     walk: "Anatomy | None" = None  # the motion that follows a standing trial, as far as its pelvis and hips
     wants_motion: bool = False  # something is in doubt that the walk can settle
     wands: set[str] = field(default_factory=set)  # the segments whose wands were read

@@ -1,5 +1,7 @@
 """Frames of the torso, head and arms, frame by frame, from landmarks."""
 
+import re
+
 import numpy as np
 
 from estimators.arrays import Array
@@ -66,9 +68,10 @@ def _find_arm(a: Anatomy, side: str, top: Array) -> None:
     a.poses[f"ulna_{side}"] = Pose(along_z(elbow - wrist, left), elbow)
     if radial in a.landmarks and ulnar in a.landmarks:  # rotation counts from the palm facing forward
         thumb = outward * unit(a.landmarks[radial] - a.landmarks[ulnar])
-        # Labs differ on which side of the wrist is lateral, but no forearm rests turned out beyond that.
+        # Labs differ on which side of the wrist is lateral, but a forearm seldom rests turned out beyond that.
         turned_out = median(outward * inner(thumb, a.poses[f"ulna_{side}"].axis(0))) < tuning.TURNED_OUT
-        left = -thumb if turned_out else thumb
+        names_the_radius = re.search("rad|rsp", a.labels.get(radial, ""), re.IGNORECASE)
+        left = -thumb if turned_out and not names_the_radius else thumb
     a.poses[f"forearm_{side}"] = forearm = Pose(along_z(elbow - wrist, left), elbow)
     a.poses[f"hand_{side}"] = Pose(forearm.rotation, wrist)
     a.points[f"elbow_{side}"] = elbow
