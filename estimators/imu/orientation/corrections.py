@@ -58,13 +58,13 @@ _JACOBIAN, _CORRECTION, _CROSS_COVARIANCE = range(WORK_ROWS)
 
 
 @lean
-def _update(covariance: Array, work: Array, innovation: float, variance: float) -> float:
+def _update(covariance: Array, work: Array, innovation: float, variance: float) -> tuple[float, float]:
     """A scalar Kalman update with the Jacobian H in `work`, which it clears.
 
         y = innovation - H δ        S = max(H P Hᵀ + variance, (y / ROBUST_SDS)²)
         δ += P Hᵀ y / S             P -= P Hᵀ H P / S
 
-    The correction δ is applied only when the window closes. Gives y.
+    The correction δ is applied only when the window closes. Gives y, and H P Hᵀ + variance.
     """
     jacobian = work[_JACOBIAN]
     correction = work[_CORRECTION]
@@ -89,7 +89,7 @@ def _update(covariance: Array, work: Array, innovation: float, variance: float) 
         factor = -cross_covariance[j]
         for k in range(0, size, LANES):
             store(covariance, j, k, fma(factor, load(work, _CROSS_COVARIANCE, k), load(covariance, j, k)))
-    return innovation
+    return innovation, variance
 
 
 @lean
@@ -145,9 +145,13 @@ def _measure_joint_velocity(sensors: Array, link: Record, lever_at: int, covaria
     slipping = link.slip**2 * (parent.rate_squared + child.rate_squared) / child.span
     variance = tuning.JOINT_SD**2 + slipping
     misfit = 0.0
+    normalised = 0.0
     for axis in range(3):
         gap = velocity_gap(sensors, link, lever_at, axis, work[_JACOBIAN])
-        misfit += _update(covariance, work, -gap, variance) ** 2
+        innovation, expected = _update(covariance, work, -gap, variance)
+        misfit += innovation**2
+        normalised += innovation**2 / expected
+    link.peak_innovation = max(link.peak_innovation, math.sqrt(normalised))
     link.misfit += tuning.JOINT_GAIN * (misfit - link.misfit)
     surprise = min(tuning.REPETITION * misfit / (3 * variance), tuning.LARGEST_SURPRISE) - 1
     least, most = tuning.SLIP_RANGE

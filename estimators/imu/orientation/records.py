@@ -48,6 +48,7 @@ LINK = record(  # between two sensors
     slip=float,  # m by which those seem to change; 0 if the two share no joint
     twist_sd=float,  # rad; 0 if the joint has no neutral
     misfit=float,  # (m/s)²: the recent mean square gap between the centre's two velocities
+    peak_innovation=float,  # SDs: the largest such gap since the fault monitor cleared this
 )
 SEGMENT = record(  # what comes out at each tick
     pose=MATRIX,  # R_world_segment
