@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -93,12 +94,16 @@ class Calibrator:
         scales = self.watch.units.scales[columns]
         ticks = to_si(raw, columns, scales)
         angles = self._standing_deg()
-        found = _without_lags(ticks, lambda even: calibrate(even, segments, attempt, angles, scales))
-        lags = np.zeros(len(segments), LAG)
-        lags["lag"] = [sensor.lag_s for sensor in found.placement.sensors]
+
+        def in_step(attempt: Attempt, lags: Array) -> Calibration:
+            # A late sensor has no samples yet for the last moments.
+            shared = dataclasses.replace(attempt, end=min(attempt.end, t[-1] - lags["lag"].max()))
+            return _with_lags(calibrate(retimed(ticks, lags), segments, shared, angles, scales), lags)
+
+        found, lags = _without_lags(len(segments), partial(in_step, attempt))
         if lags["lag"].any() and self.watch.opens_with(attempt):
             attempt = _opening_in_step(ticks, lags, segments, attempt)
-            found = _with_lags(calibrate(retimed(ticks, lags), segments, attempt, angles, scales), lags)
+            found = in_step(attempt, lags)
         repeats = no_repeats(len(segments))
         screen(ticks[rows], repeats)
         candidate = Candidate(found, attempt, raw[rows], repeats)
@@ -130,10 +135,10 @@ class Calibrator:
         self.consider(dataclasses.replace(moved, stand=stood.stand), join([movement, standing]))
 
 
-def _without_lags(ticks: Array, calibrated: Callable[[Array], Calibration]) -> Calibration:
-    """Calibrate, and do so again if the joints show lags between the sensors."""
-    found = calibrated(ticks)
-    lags = np.zeros(ticks.shape[1], LAG)
+def _without_lags(count: int, calibrated: Callable[[Array], Calibration]) -> tuple[Calibration, Array]:
+    """Calibrate, and do so again if the joints show lags between the sensors. Gives their `LAG` records too."""
+    lags = np.zeros(count, LAG)
+    found = calibrated(lags)
     for _ in range(_LAG_ROUNDS):
         rows, period = found.rows, found.period
         terms = {track.segment: lag_terms(track.orientation[rows], track.acc[rows], period) for track in found.tracks}
@@ -148,8 +153,8 @@ def _without_lags(ticks: Array, calibrated: Callable[[Array], Calibration]) -> C
             break
         lags["lag"][list(remaining)] += list(remaining.values())
         lags["lag"] *= np.abs(lags["lag"]) > fault_tuning.LEAST_LAG_S
-        found = calibrated(retimed(ticks, lags))
-    return _with_lags(found, lags)
+        found = calibrated(lags)
+    return found, lags
 
 
 def _opening_in_step(ticks: Array, lags: Array, segments: Sequence[str], attempt: Attempt) -> Attempt:
