@@ -163,7 +163,7 @@ def _opening_in_step(ticks: Array, lags: Array, segments: Sequence[str], attempt
     firsts = t[is_present(ticks).argmax(axis=0)] - lags["lag"]
     watch = StandingWatch(segments, None)
     watch.checks_units = False
-    watch.add(retimed(ticks, lags)[t > firsts.max() - np.median(np.diff(t)) / 2], math.inf, forget=False)
+    watch.add(retimed(ticks, lags)[t > firsts.min() - np.median(np.diff(t)) / 2], math.inf, forget=False)
     found = watch.done or watch.current
     return dataclasses.replace(attempt, stand=found.stand, start=found.start) if found.unbroken else attempt
 
@@ -210,6 +210,8 @@ def notices_of(candidate: Candidate, faults: list[Finding]) -> list[Notice]:
     if attempt.stand and placement.zero not in ("mean", "straightest"):
         stood = f"standing from {attempt.stand[0]:.1f} to {attempt.stand[1]:.1f} s and "
     text = f"Calibrated {', '.join(placement.segments)} from {stood}movement until {attempt.end:.1f} s."
+    if stood and placement.zero != "stated" and placement.links():
+        text += " The angles count from that posture, which is taken to be upright with the feet flat."
     faulty = [placement.segments[finding.sensor] for finding in faults]
     lags = [lag_notice(t, sensor.segment, sensor.lag_s) for sensor in placement.sensors if sensor.lag_s and not faults]
     return [Notice(t, "info", "calibrated", text), *find_warnings(found, attempt, faulty), *lags]

@@ -38,6 +38,8 @@ _ANY_TWIST = 0.6  # rad: a joint that twists this much in calibration has no neu
 # The posture that counts as zero: standing at stated angles, standing, a moment of stillness, the most upright pauses
 # in movement, the mean posture in movement, or a still posture that was not standing.
 Zero: TypeAlias = Literal["stated", "standing", "brief", "straightest", "mean", "not_upright"]
+# What walking showed of that posture: a crouch or a raised heel, which is allowed for, or a hint of either.
+Stood: TypeAlias = Literal["crouched", "heel_up", "knee_unchecked", "heel_unchecked"]
 
 
 def part(name: str) -> str:
@@ -90,13 +92,15 @@ class Link(NamedTuple):
 class Placement(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """A whole calibration: sensors in the order of `FROM_PELVIS`, and the radians by which its zero may be off.
 
-    `zero` is None in calibrations from before it was kept. `assumed_deg` holds standing angles that were inferred.
+    `zero` is None in calibrations from before it was kept. `assumed_deg` holds standing angles that were inferred,
+    and `stood` the channels whose zero posture was unusual.
     """
 
     sensors: tuple[Sensor, ...]
     zero_sd: float = 0.0
     zero: Zero | None = None
     assumed_deg: dict[str, float] = {}
+    stood: dict[str, Stood] = {}
 
     def __post_init__(self) -> None:
         if not self.sensors or len(set(self.segments) & set(SEGMENTS)) != len(self.sensors):

@@ -11,12 +11,14 @@ from estimators.filter.state import Chain
 from estimators.imu.fields import MATRIX, VECTOR, Record, matrix, record, set_matrix, vector
 from estimators.imu.sync.samples import RESTART_S
 from estimators.lie import so3
-from estimators.lie.vec3 import ZERO, Mat, cross, dot, mat, put_mat, scale, times, transpose
+from estimators.lie.vec3 import ZERO, Mat, cross, dot, mat, put_mat, scale, times, transpose, unapply
 from estimators.numerics.jit import lean
 
 JOINT = record(
     sensor=int,  # that of its segment; -1 for none
     is_knee=bool,  # whether it is kept within a knee's range
+    posture_sd=float,  # rad: what an unusual standing posture adds to its flexion's zero
+    roll=float,  # rad about its long axis: by which a thigh is turned beyond its sensor in walking
     place=VECTOR,  # m: the sensor on the segment, for the rigid model
     target=MATRIX,  # the R_world_segment to follow
 )
@@ -60,11 +62,11 @@ def _softly_within(angle: float, limit: float) -> float:
 
 
 @lean
-def _within_range(thigh: Mat, shank: Mat) -> Mat:
-    """The shank without the turns that a knee cannot make, which are a sensor rolling with the muscle under it."""
-    flexion, sideways, twist = so3.to_cardan(times(transpose(thigh), shank))
+def _within_range(knee: Mat, roll: float) -> Mat:
+    """A knee without the turns that it cannot make, which are a sensor rolling with the muscle under it."""
+    flexion, sideways, twist = so3.to_cardan(knee)
     play = _KNEE_TWIST * (1 + math.sin(min(abs(flexion), math.pi / 2)))
-    return times(thigh, so3.from_cardan(flexion, _softly_within(sideways, _KNEE_SIDEWAYS), _softly_within(twist, play)))
+    return so3.from_cardan(flexion, _softly_within(sideways, _KNEE_SIDEWAYS), _softly_within(twist - roll, play))
 
 
 @lean
@@ -80,11 +82,11 @@ def _find_targets(c: Chain, joints: Array, segments: Array) -> None:
         if _present(joints[j], segments):
             pose = matrix(segments[joints[j].sensor].pose)
             above = joints[c.model.parent[j]]
-            if j > 0 and _present(above, segments):
-                if joints[j].is_knee:
-                    pose = _within_range(matrix(above.target), pose)
-                elif above.is_knee:  # the ankle keeps its angles
-                    pose = times(matrix(above.target), times(transpose(matrix(segments[above.sensor].pose)), pose))
+            if j > 0 and _present(above, segments) and (joints[j].is_knee or above.is_knee):
+                turn = times(transpose(matrix(segments[above.sensor].pose)), pose)  # the ankle keeps its angles
+                pose = times(matrix(above.target), _within_range(turn, above.roll) if joints[j].is_knee else turn)
+            elif joints[j].roll:
+                pose = times(pose, so3.exp(scale(joints[j].roll, UP)))
             set_matrix(joints[j].target, pose)
             x += pose[1][1]
             y -= pose[0][1]
@@ -119,7 +121,10 @@ def _measure(c: Chain, joints: Array, segments: Array, rigid: bool, dt: float, w
             add_gyroscope(c, j, ZERO, _GUESSED_RATE_SD, jacobian)
             continue
         segment = segments[joints[j].sensor]
-        add_gyroscope(c, j, vector(segment.rate), _RIGID_RATE_SD if rigid else _RATE_SD, jacobian)
+        rate = vector(segment.rate)
+        if joints[j].roll:
+            rate = unapply(so3.exp(scale(joints[j].roll, UP)), rate)
+        add_gyroscope(c, j, rate, _RIGID_RATE_SD if rigid else _RATE_SD, jacobian)
         if not rigid:
             add_orientation(c, j, pose, _POSE_SD)
             continue
@@ -172,6 +177,8 @@ def report(
         for joint in (above, below):
             if joint >= 0:
                 variance += min(segments[joints[joint].sensor].tilt_variance, _MISSING_SD**2)
+        if plane == 0:
+            variance += joints[below].posture_sd ** 2
         if plane == 2:  # rotation
             variance += min(segments[joints[below].sensor].twist_variance, _MISSING_SD**2)
         out[count + i] = math.sqrt(variance)

@@ -16,6 +16,7 @@ from estimators.filter.smoother import Smoother
 from estimators.filter.state import make_chain
 from estimators.gait.imu_events import ImuEvents, what_to_add
 from estimators.imu import step
+from estimators.imu.calibration.zero import posture_sd, thigh_roll
 from estimators.imu.orientation.filter import OrientationFilter
 from estimators.imu.placement import Placement, part
 from estimators.imu.sync.samples import RESTART_S
@@ -38,8 +39,11 @@ class ImuFilter:
         skeleton = skeleton_of(segments)
         self._joints = joints = np.zeros(len(skeleton.joints), step.JOINT)
         joints["sensor"] = [segments.index(name) if name in segments else -1 for name in skeleton.segments]
+        joints["posture_sd"] = [posture_sd(placement, f"{joint.name}_flexion") for joint in skeleton.joints]
         if rigid:
             skeleton, joints["place"] = _fit_levers(skeleton, placement)
+        else:
+            joints["roll"] = [thigh_roll(placement, joint.name) for joint in skeleton.joints]
         for sensor in placement.sensors:
             is_knee = sensor.stacked and part(sensor.segment) == "shank"
             joints["is_knee"][skeleton.segments.index(sensor.segment)] = is_knee

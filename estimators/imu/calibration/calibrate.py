@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.spatial.transform import Rotation
 
 from estimators.arrays import Array
@@ -18,9 +19,11 @@ from estimators.body.skeleton import triple
 from estimators.imu.calibration import tuning
 from estimators.imu.calibration.facing import find_facing, turnout
 from estimators.imu.calibration.headings import about_vertical, fit_joint, velocity_terms
+from estimators.imu.calibration.posture import Posture, find_posture
 from estimators.imu.calibration.standing import Attempt
 from estimators.imu.calibration.track import Track, track_alone
-from estimators.imu.calibration.zero import knee_bends, soft_knees, upright_rows
+from estimators.imu.calibration.zero import upright_rows
+from estimators.imu.orientation.filter import OrientationFilter
 from estimators.imu.placement import ARMS, JOINT_ABOVE, LEGS, Placement, Sensor, Zero, nearest_above, opposite, part
 from estimators.imu.sync.samples import times_of
 
@@ -67,19 +70,15 @@ def calibrate(
         zero = "not_upright"
     if attempt.walking and all(track.stacked for track in tracks):
         _turn_legs_out(tracks, rows)
-    assumed = {}
-    if zero == "mean" or (attempt.walking and zero in ("standing", "brief")):
-        assumed = soft_knees(knee_bends(tracks, rows, zero))
     least_sd, bias_sd = tuning.GYR_BIAS_SD_RANGE
     if attempt.stand:
         bias_sd = float(np.clip(tuning.GYR_BIAS_SWAY / (t[stand][-1] - t[stand][0] + period), least_sd, bias_sd))
     else:  # a large bias about a level axis makes one about the vertical likely
         bias_sd = max(bias_sd, *(float(np.linalg.norm(track.gyr_bias)) for track in tracks))
-    angles = assumed if zero == "mean" else standing_deg or assumed
     sensors = tuple(
         Sensor(
             segment=track.segment,
-            mount=tuple(map(triple, track.level @ _standing_pose(track.segment, angles))),  # type: ignore[arg-type]
+            mount=tuple(map(triple, track.level)),  # type: ignore[arg-type]
             levers=tuple(map(triple, track.fit.levers if track.fit else np.zeros((2, 3)))),  # type: ignore[arg-type]
             gyr_bias=triple(track.gyr_bias),
             gyr_bias_sd=bias_sd if track.has_gyroscope else tuning.OWN_FUSION_BIAS_SD,
@@ -93,7 +92,22 @@ def calibrate(
         )
         for track, scale in zip(tracks, scales, strict=True)
     )
-    return Calibration(Placement(sensors, tuning.ZERO_SD[zero], zero, assumed), tracks, rows, period)
+    posture = Posture()
+    if zero == "mean" or (attempt.walking and zero in ("standing", "brief", "stated")):
+        # Sensors that are followed alone drift by degrees after a short stand. Joined, they find their biases.
+        first = np.array([track.orientation[rows.start] for track in tracks])
+        joined = OrientationFilter(Placement(sensors), first, float(t[rows.start]), still=attempt.unbroken)
+        posture = find_posture(tracks, joined.run(ticks[rows]), period, zero)
+    angles = posture.angles if zero == "mean" else posture.angles | dict(standing_deg)
+    sensors = tuple(_standing_at(sensor, angles) for sensor in sensors)
+    placement = Placement(sensors, tuning.ZERO_SD[zero], zero, posture.angles, posture.stood)
+    return Calibration(placement, tracks, rows, period)
+
+
+def _standing_at(sensor: Sensor, angles: Mapping[str, float]) -> Sensor:
+    """A sensor that was mounted for a posture with every angle zero, if that posture really had these angles."""
+    x, y, z = map(triple, sensor.mount @ _standing_pose(sensor.segment, angles))
+    return replace(sensor, mount=(x, y, z))
 
 
 def _bearing(turns: Array) -> float:

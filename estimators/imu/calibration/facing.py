@@ -113,11 +113,11 @@ def _by_leaning(trunk: Motion) -> Facing:
 def turnout(leg: list[Motion], facing: float) -> float:
     """By how much a thigh and shank stood turned from the plane in which they then swung.
 
-    Swinging is never quite planar, so a small difference is mostly that, and is shrunk away.
+    Only what thigh, shank and knee all show counts, since one sensor may have rolled. Swinging is never quite planar,
+    so a small difference is mostly that, and is shrunk away.
     """
     thigh, shank = leg
     knee = np.einsum("tji,tjk,tk->ti", thigh.pose, shank.pose, shank.rate) - thigh.rate
-    turn = float(
-        np.mean([off_axis(main_axis(rate)[0], facing + math.pi / 2) for rate in (thigh.rate, shank.rate, knee)])
-    )
+    turns = [off_axis(main_axis(rate)[0], facing + math.pi / 2) for rate in (thigh.rate, shank.rate, knee)]
+    turn = min(max(0.0, min(turns)), max(turns))
     return turn**3 / (turn**2 + tuning.USUAL_TURNOUT**2)

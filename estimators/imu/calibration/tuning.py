@@ -54,6 +54,16 @@ STRAIGHTEST_SHARE = 0.03  # the quantile of the knee's flexion in walking that c
 STRAIGHTER_IN_WALKING_DEG = 4.0  # than in standing, a straight knee may be
 SOFTEST_KNEE_DEG = 12.0  # more would be plain to see, and is to be stated
 LEAST_BEND_DEG = 1.0  # less is not worth an assumption
+USUAL_KNEE_TWIST_DEG = 5.0  # by this much a knee's mean rotation in walking may really differ from standing
+
+# Standing in a crouch, or on the toes
+CENTRED_SHARE = 0.15  # a joint that leaves more of its squared velocities unexplained has no clear centre
+SHORTEST_BONE_M = 0.15  # between two centres: less than a small child's shank
+CROUCH_DEG = {2: 12.0, 1: 18.0}  # by the number of bones whose lean is known: more than the centres feign in a knee,
+LEAST_SWING_DEG = 48.0  # if it also bends less than this from its zero, unlike a healthy one. Otherwise twice that
+STRAIGHT_DEG = 8.0  # a knee with less, by one bone alone, was in no crouch
+HEEL_UP_DEG = 10.0  # a foot that rests further toes-up than it stood is on no ramp, and beyond its tilt's error
+HEEL_FIRST_DEG = 5.0  # a foot that lands on its heel is further toes-up than this, even in a shuffle
 
 # How far the angles' zero may be off: typical figures, not estimates for the person. The first is its SD about the
 # anatomical zero, and the second its SD from one calibration to another.
@@ -68,6 +78,8 @@ _ZERO_SDS_DEG = {
 ZERO_SD = {zero: math.radians(sds[0]) for zero, sds in _ZERO_SDS_DEG.items()}
 REPEAT_SD = {zero: math.radians(sds[1]) for zero, sds in _ZERO_SDS_DEG.items()}
 TWIST_REPEAT_SD = math.radians(5)  # added for rotations: feet are put down differently, and straps go on differently
+_POSTURE_SDS_DEG = {"crouched": 5, "heel_up": 3, "knee_unchecked": 12, "heel_unchecked": 12}  # added for flexions
+POSTURE_SD = {stood: math.radians(sd) for stood, sd in _POSTURE_SDS_DEG.items()}
 MEND_SD = math.radians(3)  # added for each time that a mount was found again from walking
 
 # Relative headings
@@ -95,7 +107,7 @@ ADVANCE_WEIGHT = 3.0  # a foot that surely advances outweighs its lean, which a 
 TURNING_S = 0.05  # the SD of the Gaussian that keeps a mere reversal of its turning from seeming a rest
 RISE_DRIFT_S = 0.3  # the SD of the Gaussian that finds the vertical velocity's drift,
 TRUNK_IMPACT_S = 0.04  # and of the one that smooths impacts out of the acceleration
-USUAL_TURNOUT = math.radians(8)  # by this much a healthy leg's swing seems off its plane anyway
+USUAL_TURNOUT = math.radians(5)  # by this much a healthy leg's swing seems off its plane anyway
 
 # Warnings
 SHORT_STAND_S = 0.45 * STAND_S  # less than two blocks

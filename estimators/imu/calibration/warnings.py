@@ -4,21 +4,36 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from estimators.body.sides import side_in
+from estimators.body.sides import SIDE_WORDS, SIDES, side_in
 from estimators.filter.imu_model import GRAVITY
 from estimators.imu.calibration import tuning
 from estimators.imu.calibration.calibrate import Calibration
 from estimators.imu.calibration.standing import Attempt
 from estimators.imu.calibration.track import Track
-from estimators.imu.placement import LEGS, opposite, part
+from estimators.imu.placement import LEGS, Placement, opposite, part
 from estimators.outputs import Notice
 
 _AGAIN = "Stand still for two seconds, then walk straight ahead."
+_STATE = "To be sure, measure the standing angles and give them as standing_deg in the setup."
+_POSTURES = {
+    "crouched": "By the joints' centres, the knee was bent in standing: {angles}. That is allowed for, but the flexion "
+    "angles may be 10° off.",
+    "heel_up": "On the {sides}, the foot lies flatter in walking than it stood: its heel was up, or it was moving. "
+    "The ankle is taken to have stood at {angles}, which is wrong if the walk began up a slope.",
+    "knee_unchecked": "On the {sides}, the knee's zero is how it was held in standing, and walking suggests that it "
+    "may have been bent. If so, its flexion reads too low by that much, and a crouch is hidden.",
+    "heel_unchecked": "On the {sides}, the ankle's zero is how it was held in standing, and the foot does not land "
+    "heel first. If the heel was off the ground, dorsiflexion reads too high by that much, and an equinus is hidden.",
+}
 
 
 def find_warnings(calibration: Calibration, attempt: Attempt, faulty: Collection[str]) -> list[Notice]:
     """A warning for each thing that makes the angles less than trustworthy. `faulty` sensors have their own."""
-    found = [*_standing(calibration, attempt), *_movement(calibration.tracks, attempt)]
+    found = [
+        *_standing(calibration, attempt),
+        *_posture(calibration.placement),
+        *_movement(calibration.tracks, attempt),
+    ]
     if attempt.walking:
         found += _swaps([track for track in calibration.tracks if not _touches(track, faulty)])
     return [Notice(attempt.end, "warning", code, text) for code, text in found]
@@ -70,6 +85,19 @@ def _standing(calibration: Calibration, attempt: Attempt) -> Iterator[tuple[str,
                 f"The accelerometer on {track.segment} reads {gravity:.1f} m/s² at rest, not 9.8. The excess is "
                 "taken as a bias, but its angles may be off by degrees. Recalibrate or replace that sensor.",
             )
+
+
+def _posture(placement: Placement) -> Iterator[tuple[str, str]]:
+    texts = []
+    for stood, text in _POSTURES.items():
+        joint = "ankle" if stood.startswith("heel") else "knee"
+        channels = {SIDE_WORDS[side]: f"{joint}_{side}_flexion" for side in SIDES}
+        found = {side: channel for side, channel in channels.items() if placement.stood.get(channel) == stood}
+        angles = (f"{placement.assumed_deg.get(channel, 0):.0f}° on the {side}" for side, channel in found.items())
+        if found:
+            texts.append(text.format(sides=" and ".join(found), angles=" and ".join(angles)))
+    if texts:
+        yield "imu_posture", " ".join([*texts, _STATE])
 
 
 def _movement(tracks: list[Track], attempt: Attempt) -> Iterator[tuple[str, str]]:

@@ -6,18 +6,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.body.sides import side_in
+from estimators.body.channels import signs
 from estimators.imu.calibration import tuning
 from estimators.imu.calibration.facing import main_rate
 from estimators.imu.calibration.track import Track
 from estimators.imu.placement import JOINT_ABOVE, LEGS, Placement, Zero, part
-from estimators.lie import cardan
 
 _NO_STANDING = "no standing was found, so the zero is the {} posture in movement"
 _ASSUMED = {
     "straightest": _NO_STANDING.format("most upright"),
     "mean": _NO_STANDING.format("mean"),
     "not_upright": "the zero is a still posture that was not standing",
+}
+_STOOD = {
+    "crouched": "taken to be {:.0f}° in standing, by where the joints' centres lay",
+    "heel_up": "taken to be {:.0f}° in standing, mostly by the foot in stance",
+    "knee_unchecked": "counted from standing, in which the knee may have been bent",
+    "heel_unchecked": "counted from standing, in which the heel may have been off the ground",
 }
 
 
@@ -51,32 +56,21 @@ def upright_rows(tracks: Sequence[Track], rows: slice, period: float) -> tuple[A
     return rows.start + np.flatnonzero(paused & (away >= np.quantile(away[paused], 0.75))), "straightest"
 
 
-def knee_bends(tracks: Sequence[Track], rows: slice, zero: Zero) -> dict[str, float]:
-    """Degrees by side: how bent each knee was in the zero posture, if walking straightened it well beyond that."""
-    beyond = {}
-    for track in tracks:
-        if part(track.segment) == "shank" and track.fit and track.parent:
-            knee = cardan.from_matrix(track.parent.pose[rows].mT @ track.pose[rows])[:, 0]
-            beyond[str(side_in(track.segment))] = -math.degrees(np.quantile(knee, tuning.STRAIGHTEST_SHARE))
-    if zero == "standing" and beyond:
-        # One knee that snaps back is a finding, so only what both share counts. With one leg measured, half does.
-        shared = (min(beyond.values()) - tuning.STRAIGHTER_IN_WALKING_DEG) * len(beyond) / 2
-        beyond = dict.fromkeys(beyond, shared)
-    most = math.inf if zero == "mean" else tuning.SOFTEST_KNEE_DEG
-    return {side: min(bend, most) for side, bend in beyond.items() if bend > tuning.LEAST_BEND_DEG}
-
-
-def soft_knees(bends: dict[str, float]) -> dict[str, float]:
-    """The standing angles that go with bent knees: the hip stays over the ankle, and the foot flat."""
-    shares = {"hip": 0.5, "knee": 1.0, "ankle": 0.5}
-    return {f"{joint}_{side}_flexion": share * bend for side, bend in bends.items() for joint, share in shares.items()}
-
-
 def segments_of(channel: str) -> set[str]:
     """The segments whose sensors a channel is measured with."""
     name = channel.rpartition("_")[0]
     joints = [joint for joint in JOINT_ABOVE.values() if name in (joint.name, joint.segment)]
     return {segment for joint in joints for segment in (joint.segment, joint.parent) if segment}
+
+
+def posture_sd(placement: Placement, channel: str) -> float:
+    """Radians that an unusual standing posture adds to the SD of a channel's zero."""
+    return tuning.POSTURE_SD[placement.stood[channel]] if channel in placement.stood else 0.0
+
+
+def thigh_roll(placement: Placement, joint: str) -> float:
+    """Radians about the long axis of the segment below a hip, from its sensor's frame to its own; else zero."""
+    return math.radians(placement.assumed_deg.get(f"{joint}_rotation", 0.0)) * float(signs(joint)[2])
 
 
 def zero_sds(placement: Placement, channels: Sequence[str]) -> dict[str, float]:
@@ -87,6 +81,7 @@ def zero_sds(placement: Placement, channels: Sequence[str]) -> dict[str, float]:
     for channel in channels:
         variance = tuning.REPEAT_SD[placement.zero] ** 2 + channel.endswith("rotation") * tuning.TWIST_REPEAT_SD**2
         mends = sum(sensor.mends for sensor in placement.sensors if sensor.segment in segments_of(channel))
+        variance += posture_sd(placement, channel) ** 2
         sds[channel] = math.sqrt(variance + mends * tuning.MEND_SD**2)
     return sds
 
@@ -98,8 +93,10 @@ def assumptions(placement: Placement, channels: Sequence[str]) -> dict[str, str]
     for channel in channels:
         if placement.zero in _ASSUMED:
             found[channel] = _ASSUMED[placement.zero]
-        elif channel in placement.assumed_deg:
-            found[channel] = f"taken to be {placement.assumed_deg[channel]:.0f}° in standing, by the knee in walking"
+        elif channel in placement.stood:
+            found[channel] = _STOOD[placement.stood[channel]].format(placement.assumed_deg.get(channel))
         elif channel.startswith("knee") and not channel.endswith("flexion") and segments_of(channel) <= stacked:
             found[channel] = "eased into a healthy knee's range"
+        elif channel in placement.assumed_deg:
+            found[channel] = f"taken to be {placement.assumed_deg[channel]:.0f}° in standing, by the knee in walking"
     return found

@@ -29,6 +29,11 @@ def imus(segments=LOWER_BODY, walk=WALK, **changed):
     return [changed.get(segment, lambda imu: imu)(_series(walk)[segment]) for segment in segments]
 
 
+def mounting(segment, walk=WALK):
+    """Its rows are the segment's axes in the sensor's."""
+    return _all_imus(walk).mounting[segment]
+
+
 def renamed(frames, **names):
     return [replace(frame, sensor=names.get(frame.sensor, frame.sensor)) for frame in frames]
 

@@ -29,8 +29,21 @@ def test_real_walks_are_near_their_zero_and_within_their_sds(data, name, offset_
     errors = walk.errors(result).values()
     assert np.mean([rms(error) for error in errors]) < 5
     assert np.mean([error.std() for error in errors]) < offset_free
+    hips = [joint for joint in real.JOINTS if joint.startswith("hip")]
+    rotations = walk.errors(result, "rotation")
+    printing_zero = np.mean([rms(walk.angles[f"{hip}_rotation"]) for hip in hips])
+    assert np.mean([rms(rotations[hip]) for hip in hips]) < printing_zero
     assert min(walk.within_two_sd(result, plane) for plane in PLANES) > 0.85
     assert np.degrees(np.max([state.sd for state in result.states[500:]])) < 15
+
+
+@pytest.mark.parametrize(("name", "segment"), [("overground", "foot_r"), ("treadmill", "shank_r")])
+def test_a_file_that_is_late_costs_under_half_a_degree(data, name, segment):
+    leg = [cut(imu, imu.t < 21) for imu in getattr(real, name)().imus if imu.sensor.endswith("_r")]
+    clean, late = (run(in_turns([faults.late(imu, lag * (imu.sensor == segment)) for imu in leg])) for lag in (0, 0.15))
+    t = np.arange(12, 20, 0.01)
+    for channel in "knee_r_flexion", "ankle_r_flexion":
+        assert rms(late.degrees(channel, t) - clean.degrees(channel, t)) < 0.5
 
 
 def test_a_bias_of_twenty_degrees_a_second_still_calibrates():
