@@ -35,6 +35,7 @@ _HIDDEN = (math.nan,) * 3
 _FLOAT32 = np.dtype("<f4")
 _PACKED_TIME_BYTES = 9  # a float64 in msgpack
 _HINTED_BYTES = 2**16  # a larger message is not read a second time for the sake of a hint
+_IMU_EXAMPLE = '{"v": 1, "t": 12.34, "gyr": [0.01, 1.2, -0.03], "acc": [0.2, 0.1, 9.8]}'
 _encode = msgspec.msgpack.Encoder().encode
 T = TypeVar("T", bound="_Versioned")
 
@@ -212,7 +213,10 @@ def _positions(xyz: bytes | list[Any], count: int) -> Array:
 
 
 def _imu_frame(sensor: str, payload: bytes, arrival: float | None) -> ImuFrame:
-    message = _parse_imu(payload)
+    try:
+        message = _parse_imu(payload)
+    except BadMessage as error:
+        raise _beside_example(error, payload) from None
     t = np.array(message.t, np.float64, ndmin=1)
     if not 0 < len(t) <= MAX_SAMPLES:
         raise BadMessage("shape", f"A batch has {len(t)} samples; send from 1 to {MAX_SAMPLES}.")
@@ -232,6 +236,15 @@ def _imu_frame(sensor: str, payload: bytes, arrival: float | None) -> ImuFrame:
         raise BadMessage("value" if finite[:, 0].any() else "time", "An IMU message has no sample that is finite.")
     gyr, acc, mag, quat = (None if part is None else part[good] for part in (gyr, acc, mag, quat))
     return ImuFrame(sensor, t[good], gyr, acc, mag, quat, message.seq, arrival)
+
+
+def _beside_example(error: BadMessage, payload: bytes) -> BadMessage:
+    """The error for an IMU message in text, with what came and what should have. Someone wrote its sender by hand."""
+    text = payload[: 2 * QUOTED_CHARACTERS].decode(errors="replace").strip()
+    if error.reason not in ("type", "encoding") or not (text.isascii() and "".join(text.split()).isprintable()):
+        return error
+    why = error if is_json(payload) else "A message is text, but no JSON object."
+    return BadMessage(error.reason, f"{why} It reads {text!r}; a right one is {_IMU_EXAMPLE}.")
 
 
 def _samples(key: str, rows: _Samples, count: int, width: int) -> Array | None:

@@ -127,6 +127,8 @@ class ImuEngine:
         }
 
     def _waiting_for(self) -> str | None:
+        if not self.ready and self._intake.refused and not self._watch.blocks:
+            return "a sensor that can be used"
         return None if self.ready else self._problem or health.next_step(self._watch)
 
     def _take(self, ticks: Array | None) -> list[Output]:

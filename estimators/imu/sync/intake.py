@@ -6,7 +6,7 @@ from typing import Any
 from estimators.arrays import Array
 from estimators.body.models import SEGMENTS
 from estimators.frames import ImuFrame
-from estimators.imu.sync.first_messages import TimeUnitCheck, nearest_segment
+from estimators.imu.sync.first_messages import TimeUnitCheck, TwinCheck, nearest_segment
 from estimators.imu.sync.signals import RatesFromOrientations
 from estimators.imu.sync.timeline import Timeline
 from estimators.outputs import Notice
@@ -14,6 +14,7 @@ from estimators.settings import ImuSettings
 
 _MOST_REFUSED = 32  # sensors told of, so that a flood of names cannot fill the memory
 _REVIEW_S = 0.1  # between looks at the sensors' health: at once, to a person
+_TWIN_CHECK_S = 5.0  # between looks for a second sender, which may be switched on later
 _SLOWEST_HZ = 20.0  # fewer samples cannot follow a swinging leg
 _LOSSY = 0.2  # the share of samples lost from which holes of several in a row are common
 
@@ -29,7 +30,8 @@ class Intake:
         self._settings = settings
         self._rates = RatesFromOrientations()
         self._segment_of: dict[str, str] = {}
-        self._unchecked: dict[str, TimeUnitCheck] = {}
+        self._unchecked: dict[str, TimeUnitCheck | TwinCheck] = {}
+        self._next_twin_check = -math.inf
         self._problems: dict[str, tuple[str, str]] = {}
         self._next_review = -math.inf
 
@@ -42,7 +44,7 @@ class Intake:
                 self._refuse(frame, f"has no {lacking}. It needs a gyroscope and an accelerometer, or orientations.")
             return None
         segment = self._segment_of.get(frame.sensor) or self._recognise(frame)
-        if segment is None or not len(frame.t) or (frame.sensor in self._unchecked and not self._in_seconds(frame)):
+        if segment is None or not len(frame.t) or (frame.sensor in self._unchecked and not self._passes(frame)):
             return None
         return self._complete(self.timeline.push(segment, frame))
 
@@ -84,13 +86,15 @@ class Intake:
         self._unchecked[frame.sensor] = TimeUnitCheck()
         return segment
 
-    def _in_seconds(self, frame: ImuFrame) -> bool:
-        """False from when a sensor's stamps have proved to be in another unit, until that is mended."""
+    def _passes(self, frame: ImuFrame) -> bool:
+        """False from when a sensor has failed a check, until that is mended."""
         check = self._unchecked[frame.sensor]
         check.add(frame)
         if check.plausible:
             del self._unchecked[frame.sensor]
             self.refused.pop(frame.sensor, None)
+            if isinstance(check, TimeUnitCheck) and frame.arrival is not None:
+                self._unchecked[frame.sensor] = TwinCheck()
         elif check.problem:
             self._refuse(frame, check.problem)
         return check.plausible or not check.problem
@@ -111,6 +115,9 @@ class Intake:
         """Tell of each problem when it starts, and of a silence when it ends."""
         now = self.timeline.now
         self._next_review = now + _REVIEW_S
+        if self.timeline.live and now >= self._next_twin_check:
+            self._next_twin_check = now + _TWIN_CHECK_S
+            self._unchecked = {sensor: TwinCheck() for sensor in self._segment_of} | self._unchecked
         if not self._problems and not self.timeline.troubled(_SLOWEST_HZ, _LOSSY):
             return
         for segment, figures in self.timeline.health().items():
@@ -133,7 +140,7 @@ def _problem(segment: str, figures: dict[str, Any]) -> tuple[str, str] | None:
         )
     if figures["rate_hz"] is not None and figures["rate_hz"] < _SLOWEST_HZ:
         return "imu_rate", (
-            f"The sensor on {segment} gives {figures['rate_hz']:g} samples a second, too few for gait. "
+            f"The sensor on {segment} samples at {figures['rate_hz']:g} Hz, too slowly for gait. "
             "Set it to 50 or more, and see that its times are in seconds."
         )
     if figures["loss"] > _LOSSY:

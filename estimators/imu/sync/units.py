@@ -50,7 +50,7 @@ class UnitWatch:
                     "Have it send rad/s, or give its scale in the setup's mapping."
                 )
                 notices.append(Notice(float(t[-1]), "error", "imu_unusable", self.refused[index]))
-            undecided = scales["gyr"] == 1 and np.isnan(quat[0, 0])
+            undecided = scales["gyr"] == 1 and index not in self.refused and np.isnan(quat[0, 0])
             if undecided and rates_in_degrees(t[present], gyr, acc * scales["acc"]):
                 scales["gyr"] = RATE_UNITS["deg/s"]
                 notices.append(_notice(float(t[-1]), segments[index], "gyroscope", "deg/s", "rad/s"))

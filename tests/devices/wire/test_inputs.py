@@ -127,3 +127,12 @@ def test_any_bytes_give_a_frame_or_a_refusal(changes, place, noise):
         except BadMessage:
             continue
         assert isinstance(item, Control) or np.isfinite(item.t).all()
+
+
+@pytest.mark.parametrize("text", ["12.3,0,0,0,0,0,9.8", '{"t": 2}', '{"v":1,"t":1,"gyr":[nan,0,0]}', "{'v': 1}"])
+def test_a_hand_written_imu_message_is_quoted_beside_a_right_one(text):
+    with pytest.raises(BadMessage) as refusal:
+        decode(IMU, f"{text}\r\n".encode())
+    said, _, example = str(refusal.value).partition("a right one is ")
+    assert repr(text) in said
+    assert decode(IMU, example.removesuffix(".").encode()).acc.shape == (1, 3)
