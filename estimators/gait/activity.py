@@ -17,6 +17,7 @@ _TOGETHER = 0.06  # of a stride; feet that both lift and land closer together ar
 _SHORTEST_STRIDE_M = 0.08  # forwards, by an IMU; a leg that swings to and fro gets less far
 _STAIR_RISE_M = 0.12  # in a stride; less than one low step,
 _STAIR_SLOPE = 0.25  # and steeper than a ramp
+_RISE_PER_FORCE = 0.05  # m in a stride, feigned by each m/s² that an accelerometer is off in an unknown direction
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,10 +25,12 @@ class Footfall(Event):
     """A strike as an IMU gives it to the cycle cutter, once the foot has come to rest. It is not published.
 
     `travel` is that of the swing before it, if known. Only from a sensor `on_foot` is it good enough to report.
+    `force_error` is the m/s² by which that sensor is known to misread gravity.
     """
 
     travel: Travel | None = None
     on_foot: bool = False
+    force_error: float = 0.0
 
     def measures(self, seconds: float) -> dict[str, float]:
         """Those of the stride that it ends, which took so long."""
@@ -46,7 +49,7 @@ def not_gait(stride: Stride, last: Event) -> str | None:
     if isinstance(last, Footfall) and last.travel is not None:
         if last.travel.forward < max(_SHORTEST_STRIDE_M, last.travel.lift):  # a jump goes more up than on
             return NOT_GAIT
-        if on_stairs(last.travel.rise, last.travel.length):
+        if on_stairs(max(abs(last.travel.rise) - _RISE_PER_FORCE * last.force_error, 0.0), last.travel.length):
             return STAIRS
     return None
 

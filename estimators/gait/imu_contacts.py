@@ -19,6 +19,8 @@ _KNEE_FOLDS = 0.3  # and as the shank, which had all but stopped turning, starts
 PEAK_WITHIN_S = 0.12  # in walking, the toes-down peaks come this soon before and after the swing,
 _PEAK_WITHIN_SHARE = 0.15  # or in a slow walk within this share of the stance,
 _LATEST_PEAK_S = 0.4  # up to this
+_SLOW_STANCE_S = 1.2  # after a longer one, a leg is set down slowly too,
+_STANCE_PER_SWING = 4.0  # unless it swings more briskly than this, as from standing
 _BEFORE_LANDING_S = 0.05  # the search for a strike starts this early, to hold a sample from before the rise
 
 _LONGEST_RUNNING_CONTACT_S = 0.45  # the slowest jog's
@@ -31,6 +33,7 @@ _SHANK_SLOWS = 0.6  # to under this share of the peak that follows
 _FLYING = 0.6  # of the swing's speed: a foot that is faster is in the air,
 _SLOWED = 0.15  # one that is slower than this is landing,
 _STOPPED = 0.04  # and one that is set down softly has landed
+_ROLLING = 0.08  # likewise of one that goes on rolling over its heel
 _HEEL_ROCKER = math.radians(4)  # a foot that turns less toes-down on landing came down flat, or toes first
 _BRAKING = 1.5  # m/s²; a foot that slows more is still coming down. Drift, or a belt that starts, gives less
 _BRAKING_S = 0.05  # over which that is judged
@@ -72,16 +75,21 @@ def push_off_s(stance_s: float) -> float:
     return min(max(PEAK_WITHIN_S, _PEAK_WITHIN_SHARE * stance_s), _LATEST_PEAK_S)
 
 
+def landing_s(stance_s: float, swing_s: float) -> float:
+    """How long after a walker's swing the toes-down rate peaks, at most. `stance_s` is of the stance before it."""
+    return push_off_s(min(stance_s, _STANCE_PER_SWING * swing_s)) if stance_s > _SLOW_STANCE_S else PEAK_WITHIN_S
+
+
 def walking_off(push: Motion, on_foot: bool) -> float:
     """The toe-off in a motion from the push-off into the swing."""
     t, rate = push.pitch_rate
     return _passing(t[::-1], rate[::-1], _WALKING_OFF[on_foot] * rate.max()) if len(t) else float(push.t[0])
 
 
-def heel_strike(swing: Motion, landed: float, on_foot: bool) -> tuple[float, float]:
+def heel_strike(swing: Motion, landed: float, within_s: float, on_foot: bool) -> tuple[float, float]:
     """When the turn toes-down after a swing sets in, and how many radians it then goes."""
     t, rate = swing.pitch_rate
-    near = slice(*t.searchsorted((landed - _BEFORE_LANDING_S, landed + PEAK_WITHIN_S)))
+    near = slice(*t.searchsorted((landed - _BEFORE_LANDING_S, landed + within_s)))
     t = t[near]
     rate = rate[near]
     if len(t) < 2:
@@ -90,17 +98,18 @@ def heel_strike(swing: Motion, landed: float, on_foot: bool) -> tuple[float, flo
     return turned, float(rate[t.searchsorted(turned) :].sum() * (t[-1] - t[0]) / (len(t) - 1))
 
 
-def strike(swing: Motion, landed: float, on_foot: bool, running: bool, wait: bool) -> float | None:
+def strike(swing: Motion, landed: float, within_s: float, on_foot: bool, running: bool, wait: bool) -> float | None:
     """The strike in a motion from the rest before a swing, which stopped turning toes-up at `landed`.
 
-    If the foot is still coming down and there is time to `wait`, None.
+    `within_s` is `landing_s`. If the foot is still coming down and there is time to `wait`, None.
     """
-    turned, rocker = heel_strike(swing, landed, on_foot)
+    turned, rocker = heel_strike(swing, landed, within_s, on_foot)
+    if within_s > PEAK_WITHIN_S and not (running or _impact(swing, turned)):  # a slow leg turns back in the air
+        turned = max(turned, _slowed(swing, on_foot, _ROLLING))
     if not on_foot:  # a walker's shank turns back as the leg takes the load, however the foot lands
         return (_impact(swing, turned) or turned) if running else turned
     speed = swing.level_speed()
-    fastest = speed.argmax()
-    flying = _FLYING * speed[fastest]
+    flying = _FLYING * speed.max()
     if rocker > _HEEL_ROCKER and not running and np.interp(turned, swing.t, speed) < flying:
         return turned
     braking = (np.interp(swing.t[-1] - _BRAKING_S, swing.t, speed) - speed[-1]) / _BRAKING_S
@@ -108,11 +117,15 @@ def strike(swing: Motion, landed: float, on_foot: bool, running: bool, wait: boo
         return None
     if speed[-1] >= flying:  # it seems never to stop, so its speed is wrong
         return turned
-    slowed, stopped = (
-        _passing(swing.t[fastest:], -speed[fastest:], -speed[-1] - share * (speed[fastest] - speed[-1]))
-        for share in (_SLOWED, _STOPPED)
-    )
-    return _impact(swing, slowed) or (slowed if running else stopped)
+    slowed = _slowed(swing, on_foot, _SLOWED)
+    return _impact(swing, slowed) or (slowed if running else _slowed(swing, on_foot, _STOPPED))
+
+
+def _slowed(swing: Motion, on_foot: bool, share: float) -> float:
+    """When the foot or ankle, which rests at the end, had slowed to a share of its greatest speed."""
+    speed = swing.speed_to_lose(on_foot)
+    fastest = speed.argmax()
+    return _passing(swing.t[fastest:], -speed[fastest:], -share * speed[fastest])
 
 
 def _impact(motion: Motion, about: float) -> float | None:

@@ -51,13 +51,16 @@ class ImuEvents:
     """Finds the events of each leg that has a sensor on its foot, or else on its shank.
 
     A sensor that gives only orientations does not `feel_motion`, so it has its turning alone to go by.
+    `force_errors` are as in `Footfall`.
     """
 
-    def __init__(self, segments: Sequence[str], feel_motion: Sequence[bool]) -> None:
+    def __init__(self, segments: Sequence[str], feel_motion: Sequence[bool], force_errors: Sequence[float]) -> None:
         self._trail = Trail()
         found = ([name for name in (f"foot_{side}", f"shank_{side}") if name in segments] for side in SIDES)
         sensors = [segments.index(names[0]) for names in found if names]
-        self._legs = [_Leg(segments[sensor], sensor, feel_motion[sensor], self._trail) for sensor in sensors]
+        self._legs = [
+            _Leg(segments[sensor], sensor, feel_motion[sensor], force_errors[sensor], self._trail) for sensor in sensors
+        ]
 
     def feed(self, times: list[float], segments: Array) -> dict[int, list[Event]]:
         """Take (ticks, sensors) records as `Trail` does, whose `tilt_variance` is infinite for a missing sensor.
@@ -97,7 +100,8 @@ def what_to_add(segments: Sequence[str], has_angles: bool, t: float) -> list[Not
 
 
 class _Leg:
-    def __init__(self, segment: str, sensor: int, feels_motion: bool, trail: Trail) -> None:
+    def __init__(self, segment: str, sensor: int, feels_motion: bool, force_error: float, trail: Trail) -> None:
+        self._force_error = force_error
         self._feels_motion = feels_motion
         self.sensor = sensor
         self._side: Side = "l" if segment.endswith("_l") else "r"
@@ -113,6 +117,7 @@ class _Leg:
         self._swept = 0.0
         self._fastest = 0.0
         self._running = False
+        self._landing_s = 0.0
         self._next_look = -math.inf
         self._settled = math.inf  # when the last strike's footfall is due
         # The latest time of each: starting and ending a turn toes-up, rest before a swing, toe-off and strike.
@@ -135,7 +140,8 @@ class _Leg:
             elif rate >= 0:
                 self._phase = _Phase.LANDING
                 self._landed = t
-                self._next_look = t + (_RUNNING_LANDING_S if self._running else imu_contacts.PEAK_WITHIN_S)
+                self._landing_s = imu_contacts.landing_s(self._off - self._strike, t - self._lifted)
+                self._next_look = t + (_RUNNING_LANDING_S if self._running else self._landing_s)
             return None
         if self._phase is _Phase.LANDING:
             return self._land(wait=t - self._landed < _LONGEST_LANDING_S) if t >= self._next_look else None
@@ -192,9 +198,9 @@ class _Leg:
         if self._on_foot:
             swing = swing.from_rest(on_foot=True)
         if self._feels_motion:
-            strike = imu_contacts.strike(swing, self._landed, self._on_foot, self._running, wait)
+            strike = imu_contacts.strike(swing, self._landed, self._landing_s, self._on_foot, self._running, wait)
         else:
-            strike = imu_contacts.heel_strike(swing, self._landed, self._on_foot)[0]
+            strike = imu_contacts.heel_strike(swing, self._landed, self._landing_s, self._on_foot)[0]
         self._next_look = self._t + _LOOK_EVERY_S
         if strike is None:
             return []
@@ -213,4 +219,4 @@ class _Leg:
         if measured and self._feels_motion:
             rest = self._trail.motion(self.sensor, self._strike, min(until, self._t)).rest()
             way = self._trail.motion(self.sensor, self._rested, rest).travel(self._on_foot)
-        return [Footfall(self._strike, self._side, "strike", way, self._on_foot)]
+        return [Footfall(self._strike, self._side, "strike", way, self._on_foot, self._force_error)]

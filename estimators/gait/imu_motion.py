@@ -48,6 +48,13 @@ class Motion(NamedTuple):
         imu_travel.level_speeds(self.t, self.acceleration, speed)
         return speed
 
+    def speed_to_lose(self, on_foot: bool) -> Array:
+        """(n,) the foot's or the ankle's level m/s if it rests at the last sample. Drift grows from there backwards."""
+        velocity = np.cumsum(self.acceleration[:, :2] * np.diff(self.t, prepend=self.t[0])[:, None], axis=0)
+        if not on_foot:
+            velocity -= np.einsum("tij,tj->ti", self.pose[:, :2], np.cross(self.rate, (0, 0, imu_travel.ABOVE_ANKLE_M)))
+        return np.linalg.norm(velocity - velocity[-1], axis=1)
+
     def rest(self) -> float:
         """The time at which it moves least."""
         return imu_travel.stillest(self.t, self.rate, self.acceleration)

@@ -55,7 +55,8 @@ class ImuFilter:
         self._memory["zero_sd"] = placement.zero_sd
         self._work = np.zeros((2 * len(self.chain.state.cov) + SHARED_SUMS, 3))  # a Jacobian, then `shared`
         self._run = pinned(step.run)
-        self._events = ImuEvents(segments, [sensor.feels_motion for sensor in placement.sensors])
+        force_errors = [math.hypot(*sensor.acc_bias) for sensor in placement.sensors]
+        self._events = ImuEvents(segments, [sensor.feels_motion for sensor in placement.sensors], force_errors)
         self._advised = False
         self._smoother: Smoother[tuple[int | None, float, Array]] | None = Smoother(self.chain) if smooth else None
 

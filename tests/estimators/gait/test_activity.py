@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from devices.walker import body
+from devices.walker.impairment import Impairment
 from devices.walker.run import TOE_OFF
 from devices.walker.sensors import Cameras, Imus
 from devices.walker.walk import Walk
@@ -20,6 +21,7 @@ from tests.support.imu.activities import tally
 from tests.support.imu.faults import Fault, frozen
 from tests.support.imu.gaits import strides, usable
 from tests.support.imu.recordings import cut, event_errors, in_turns, run
+from tests.support.imu.recordings import treadmill as treadmill_walk
 from tests.support.markers.impairments import impaired_walk
 
 WEARER = Wearer([("stand", 2), ("walk", 10), ("squat", 4), ("run", 8), ("jump", 5), ("sit", 4), ("run", 8)], seed=1)
@@ -77,6 +79,25 @@ def test_slow_asymmetric_and_shuffling_gait_is_kept(name, part):
     cycles = usable(strides(list(Imus(walk, (f"{part}_l", f"{part}_r")).series().values())))
     assert len(cycles) >= sum(event.kind == "strike" for event in walk.events()) - 4
     assert {cycle.activity for cycle in cycles} == {"walk"}
+
+
+@pytest.mark.parametrize("segment", ["foot_r", "shank_r"])
+def test_a_very_slow_leg_strikes_when_it_stops_and_not_when_it_turns_back(segment):
+    walk = Walk(20, stand_s=2, treadmill=False, stride_time_s=3, impairment=Impairment(steps=0.5, stance=0.75))
+    cycles = usable(strides(list(Imus(walk, (segment,)).series().values())))
+    assert mean(cycles[1:], "stance_percent") == pytest.approx(75, abs=4)
+
+
+def test_an_accelerometer_that_is_off_feigns_no_stairs_and_hides_none(data):
+    (foot,) = (cut(imu, imu.t < 12) for imu in treadmill_walk().imus if imu.sensor == "foot_l")  # 12.4 m/s² at rest
+    assert [cycle.left_out for cycle in strides([foot])].count("stairs") == 0
+    foot = gaits.stairs("up")[0]
+    up = foot.acc[:200].mean(axis=0) / 9.81
+    sound, off = (
+        [cycle.left_out for cycle in strides([replace(foot, acc=foot.acc + bias * up)])].count("stairs")
+        for bias in (0, 1)
+    )
+    assert off >= 0.9 * sound > 5
 
 
 def test_a_foot_that_lands_toes_first_is_timed_by_its_stopping():
