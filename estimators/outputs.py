@@ -27,6 +27,7 @@ class Layout:
     `points` are places on the body, for drawing and for gait events. Where the model has them they include
     `pelvis` (between the hips), and `hip`, `knee`, `ankle`, `heel` and `toe` with `_l` and `_r`. `bones` pairs their
     indices. `joints[0]` is the root. Without markers the root stays at the origin and `has_position` is false.
+    `posture_sd` is the most radians of any SD that come from an unusual standing posture, and so show no gap.
     """
 
     channels: tuple[str, ...]
@@ -36,6 +37,7 @@ class Layout:
     bones: tuple[tuple[int, int], ...]
     markers: tuple[str, ...] = ()
     has_position: bool = True
+    posture_sd: float = field(default=0.0, compare=False)
     slices: dict[str, slice] = field(init=False, repr=False)
     size: int = field(init=False, repr=False)
 

@@ -220,7 +220,7 @@ class CycleCutter:
         return bool(seconds > _LONGEST_DROPOUT_S or astray > _ASTRAY_M * self._size)
 
     def _has_gap(self, t: Array, sd: Array) -> bool:
-        limit = UNKNOWN_SD if self._layout.has_position else _UNKNOWN_IMU_SD
+        limit = UNKNOWN_SD if self._layout.has_position else math.hypot(_UNKNOWN_IMU_SD, self._layout.posture_sd)
         return (t[1:] - t[:-1]).max() > GAP_S or not sd.max(initial=0.0) < limit
 
     def _turns(self, stride: Stride) -> bool:

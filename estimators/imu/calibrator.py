@@ -210,8 +210,8 @@ def notices_of(candidate: Candidate, faults: list[Finding]) -> list[Notice]:
     if attempt.stand and placement.zero not in ("mean", "straightest"):
         stood = f"standing from {attempt.stand[0]:.1f} to {attempt.stand[1]:.1f} s and "
     text = f"Calibrated {', '.join(placement.segments)} from {stood}movement until {attempt.end:.1f} s."
-    if stood and placement.zero != "stated" and placement.links():
-        text += " The angles count from that posture, which is taken to be upright with the feet flat."
+    if stood and placement.zero != "stated" and any(link.slip for link in placement.links()):
+        text += " That posture is the angles' zero" + (", as corrected by the gait." if placement.assumed_deg else ".")
     faulty = [placement.segments[finding.sensor] for finding in faults]
     lags = [lag_notice(t, sensor.segment, sensor.lag_s) for sensor in placement.sensors if sensor.lag_s and not faults]
     return [Notice(t, "info", "calibrated", text), *find_warnings(found, attempt, faulty), *lags]

@@ -48,7 +48,8 @@ class ImuFilter:
             is_knee = sensor.stacked and part(sensor.segment) == "shank"
             joints["is_knee"][skeleton.segments.index(sensor.segment)] = is_knee
         self.chain = make_chain(skeleton)
-        self._readout, self.layout = _measured_only(skeleton, joints["sensor"] >= 0)
+        self._readout, layout = _measured_only(skeleton, joints["sensor"] >= 0)
+        self.layout = dataclasses.replace(layout, posture_sd=float(joints["posture_sd"].max()))
         self._memory = np.zeros(1, step.MEMORY)
         self._memory["t"] = -math.inf
         self._memory["rigid"] = rigid

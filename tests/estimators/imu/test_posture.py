@@ -8,6 +8,7 @@ from devices.walker.walk import Walk
 from estimators.tracker import Tracker
 from tests.estimators.imu import scenes
 from tests.support.imu import faults
+from tests.support.imu.gaits import strides, usable
 from tests.support.imu.recordings import in_turns, run
 
 LEG = ("pelvis", "thigh_r", "shank_r", "foot_r")
@@ -52,6 +53,10 @@ def test_a_zero_that_gait_cannot_check_is_told_and_covered(walk, segments, chann
     again = Tracker(calibration=result.tracker.calibration())
     assert list(again.run(in_turns(scenes.imus(segments, walk))))
     assert again.assumed() == result.tracker.assumed()
+
+
+def test_a_doubtful_zero_costs_no_strides():
+    assert len(usable(strides(scenes.imus(LEG, ON_TOES)))) == len(usable(strides(scenes.imus(LEG, HEALTHY)))) > 0
 
 
 def test_stated_angles_end_the_doubt():
