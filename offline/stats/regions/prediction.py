@@ -20,6 +20,7 @@ FEWEST_UNITS = 5  # people or strides; fewer give too few different resamples
 PERCENTILES = np.linspace(0, 100, 201)  # at which multipliers are kept; part of the norms file's format
 CYCLE = np.arange(100.0)  # percents at which the largest deviation is sought
 COVERAGE_PERCENT = 95  # of new curves that a region holds
+_CACHED_VALUES = 15_000  # worked on at once. Larger arrays are fresh pages of memory, which takes four times as long.
 _BATCH_CURVES = 2000  # resamples times curves held at once
 _LEAST_VARIANCE = 1e-6  # share of the sample's, for a resample that repeats one curve
 
@@ -179,4 +180,6 @@ def _distances(curves: Array, counts: Array, points: Array) -> Array:
     mean = (counts * points) @ curves / (counts @ points)[:, None]
     variance = counts @ curves**2 / total - (counts @ curves / total) ** 2
     sd = np.sqrt(np.maximum(variance, _LEAST_VARIANCE * curves.var(axis=0) + VARIANCE_FLOOR))
-    return (np.abs(curves - mean[:, None]) / sd[:, None]).max(axis=2)
+    step = max(1, _CACHED_VALUES // curves.size)
+    blocks = (slice(first, first + step) for first in range(0, len(counts), step))
+    return np.concatenate([(np.abs(curves - mean[rows, None]) / sd[rows, None]).max(axis=2) for rows in blocks])
