@@ -9,9 +9,10 @@ import os
 import struct
 import threading
 import zlib
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from io import BytesIO
+from operator import itemgetter
 from typing import IO, Any
 
 import zstandard
@@ -22,14 +23,23 @@ from mcap.opcode import Opcode
 from mcap.writer import MCAP0_MAGIC
 
 MAX_CHUNK_BYTES = 64 * 2**20  # Far above what we write. A damaged length must not exhaust the memory.
+_STORED_BYTES = 2**12  # of the index at a time
 _COPY_BYTES = 2**20  # of the index at a time
 _ZSTD = b"zstd"
-_ZSTD_LEVEL = -1  # Takes half the time of level 1, and the files are 4 % larger: numbers hardly compress.
+_ZSTD_LEVEL = -3  # Takes half the time of level 1, and the files are 9 % larger: numbers hardly compress.
 _CRC_BYTES = 4
 _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE = struct.Struct("<BQHIQQ")  # the same, then channel, sequence, log time and publish time
 _CHUNK = struct.Struct("<QQQII4sQ")  # first and last time, size, checksum, compression's name, compressed size
-_INDEX_ENTRY = struct.Struct("<QQ")  # log time, offset
+_RECORD_BYTES = _RECORD.size
+_MESSAGE_FIELDS_BYTES = _MESSAGE.size - _RECORD.size
+_INDEX_NUMBER_BYTES = 8
+# Plain numbers, since an enum's member is slow to look up.
+_MESSAGE_OPCODE = int(Opcode.MESSAGE)
+_CHUNK_OPCODE = int(Opcode.CHUNK)
+_MESSAGE_INDEX_OPCODE = int(Opcode.MESSAGE_INDEX)
+_CHUNK_INDEX_OPCODE = int(Opcode.CHUNK_INDEX)
+_time_of = itemgetter(2)
 
 Message = tuple[int, int, int, bytes]
 """Channel id, sequence number, log time in nanoseconds, payload."""
@@ -52,20 +62,17 @@ def _serialise(*items: records.McapRecord) -> bytes:
     return builder.end()
 
 
-def _record(opcode: Opcode, head: bytes, rest: bytes) -> bytes:
-    return b"".join((_RECORD.pack(opcode, len(head) + len(rest)), head, rest))
-
-
 class Builder:
     """Gives the bytes of an MCAP file piece by piece. The index of its chunks waits in the file `index`."""
 
     def __init__(self, index: IO[bytes]) -> None:
         self._index: IO[bytes] | None = index
+        self._entries = bytearray()
         self._offset = 0
         self._schemas: dict[str, records.Schema] = {}
         self._channels: list[records.Channel] = []
         self._metadata: list[records.MetadataIndex] = []
-        self._counts: Counter[int] = Counter()
+        self._counts: defaultdict[int, int] = defaultdict(int)
         self._chunks = 0
         self._span: tuple[int, int] | None = None
 
@@ -91,36 +98,35 @@ class Builder:
         """One compressed and checksummed chunk, with its message indexes."""
         parts: list[bytes] = []
         size = 0
-        entries = defaultdict(list)
+        places: defaultdict[int, list[int]] = defaultdict(list)  # by channel: log time, offset, log time...
+        pack = _MESSAGE.pack
         for channel, sequence, time, payload in messages:
-            length = _MESSAGE.size + len(payload)
-            parts += (_MESSAGE.pack(Opcode.MESSAGE, length - _RECORD.size, channel, sequence, time, time), payload)
-            entries[channel].append(_INDEX_ENTRY.pack(time, size))
-            size += length
+            length = len(payload) + _MESSAGE_FIELDS_BYTES
+            parts += (pack(_MESSAGE_OPCODE, length, channel, sequence, time, time), payload)
+            places[channel] += (time, size)
+            size += length + _RECORD_BYTES
         data = b"".join(parts)
-        times = [time for _, _, time, _ in messages]
-        first, last = min(times), max(times)
+        times = sorted(map(_time_of, messages))
+        first, last = times[0], times[-1]
         packed = _compressor.compress(data)
-        chunk = _record(
-            Opcode.CHUNK, _CHUNK.pack(first, last, size, zlib.crc32(data), len(_ZSTD), _ZSTD, len(packed)), packed
-        )
+        head = _CHUNK.pack(first, last, size, zlib.crc32(data), len(_ZSTD), _ZSTD, len(packed))
+        chunk_bytes = _RECORD_BYTES + len(head) + len(packed)
 
         indexes = b""
         offsets = b""
-        for channel, rows in entries.items():
-            offsets += struct.pack("<HQ", channel, self._offset + len(chunk) + len(indexes))
-            head = struct.pack("<HI", channel, _INDEX_ENTRY.size * len(rows))
-            indexes += _record(Opcode.MESSAGE_INDEX, head, b"".join(rows))
-            self._counts[channel] += len(rows)
-        head = struct.pack("<QQQQI", first, last, self._offset, len(chunk), len(offsets)) + offsets
-        self._add_to_index(
-            _record(
-                Opcode.CHUNK_INDEX, head, struct.pack("<QI4sQQ", len(indexes), len(_ZSTD), _ZSTD, len(packed), size)
-            )
-        )
+        for channel, numbers in places.items():
+            offsets += struct.pack("<HQ", channel, self._offset + chunk_bytes + len(indexes))
+            index = struct.pack(f"<HI{len(numbers)}Q", channel, _INDEX_NUMBER_BYTES * len(numbers), *numbers)
+            indexes += _RECORD.pack(_MESSAGE_INDEX_OPCODE, len(index)) + index
+            self._counts[channel] += len(numbers) // 2
+        entry = struct.pack("<QQQQI", first, last, self._offset, chunk_bytes, len(offsets)) + offsets
+        entry += struct.pack("<QI4sQQ", len(indexes), len(_ZSTD), _ZSTD, len(packed), size)
+        self._entries += _RECORD.pack(_CHUNK_INDEX_OPCODE, len(entry)) + entry
+        if len(self._entries) > _STORED_BYTES:
+            self._store_entries()
         self._chunks += 1
         self._span = (min(first, self._span[0]), max(last, self._span[1])) if self._span else (first, last)
-        return self._placed(chunk + indexes)
+        return self._placed(b"".join((_RECORD.pack(_CHUNK_OPCODE, chunk_bytes - _RECORD_BYTES), head, packed, indexes)))
 
     def end(self) -> Iterator[bytes]:
         """The summary and the footer."""
@@ -145,7 +151,7 @@ class Builder:
             channel_count=len(self._channels),
             channel_message_counts=dict(self._counts),
             chunk_count=self._chunks,
-            message_count=self._counts.total(),
+            message_count=sum(self._counts.values()),
             message_end_time=last,
             message_start_time=first,
             metadata_count=len(self._metadata),
@@ -155,16 +161,18 @@ class Builder:
         yield Opcode.CHANNEL, [_serialise(*self._channels)]
         yield Opcode.STATISTICS, [_serialise(statistics)]
         yield Opcode.METADATA_INDEX, [_serialise(*self._metadata)]
+        self._store_entries()
         if index := self._index:
             index.seek(0)
             yield Opcode.CHUNK_INDEX, iter(lambda: index.read(_COPY_BYTES), b"")
 
-    def _add_to_index(self, record: bytes) -> None:
+    def _store_entries(self) -> None:
         try:
-            if self._index and self._index.write(record) != len(record):
+            if self._index and self._index.write(self._entries) != len(self._entries):
                 self._index = None
         except OSError:
             self._index = None  # A file without an index is still valid: readers scan it.
+        self._entries.clear()
 
     def _placed(self, data: bytes) -> bytes:
         self._offset += len(data)
@@ -206,7 +214,7 @@ class Scanner:
     def _take(self, opcode: int, body: bytes, in_chunk: bool = False) -> list[Message]:
         if opcode == Opcode.MESSAGE:
             channel, sequence, time = struct.unpack_from("<HIQ", body)
-            return [(channel, sequence, time, body[_MESSAGE.size - _RECORD.size :])]
+            return [(channel, sequence, time, body[_MESSAGE_FIELDS_BYTES:])]
         if opcode == Opcode.CHUNK and not in_chunk:
             return self._unpack(_read(records.Chunk, body))
         if opcode == Opcode.CHANNEL:

@@ -56,6 +56,7 @@ class RecordingWriter:
         self.path, self._file = _create(folder, f"{file_stem(patient or subject)}_{started:%Y-%m-%d_%H%M%S}")
         self._builder = Builder(self._index)
         self._channels: dict[tuple[str, bool], int] = {}
+        self._by_start: dict[tuple[str, bytes], int] = {}  # the same by a payload's first byte, which is quicker
         self._unwritten: deque[bytes] = deque()
         self.pending = 0
         metadata = {"format_version": str(FORMAT_VERSION), "subject": subject, "started": started.isoformat()}
@@ -66,8 +67,8 @@ class RecordingWriter:
         chunk: list[Message] = []
         size = 0
         for topic, sequence, time, payload in entries:
-            key = (topic, is_json(payload))
-            chunk.append((self._channels.get(key) or self._add_channel(*key), sequence & 0xFFFFFFFF, time, payload))
+            key = (topic, payload[:1])
+            chunk.append((self._by_start.get(key) or self._find_channel(*key), sequence & 0xFFFFFFFF, time, payload))
             size += len(payload)
             if size > _CHUNK_BYTES:
                 self._queue(self._builder.chunk(chunk))
@@ -105,6 +106,11 @@ class RecordingWriter:
 
     def __exit__(self, *raised: object) -> None:
         self.close()
+
+    def _find_channel(self, topic: str, start: bytes) -> int:
+        key = (topic, is_json(start))
+        self._by_start[topic, start] = self._channels.get(key) or self._add_channel(*key)
+        return self._by_start[topic, start]
 
     def _add_channel(self, topic: str, as_json: bool) -> int:
         kind = topic.split("/")[2]

@@ -29,10 +29,10 @@ from estimators.frames import Frame, ImuFrame, MarkerFrame, MarkerSeries
 Command: TypeAlias = Literal[
     "calibrate", "capture", "start_trial", "stop_trial", "mark_pass", "set_baseline", "begin", "end"
 ]
-_Seq: TypeAlias = Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
+Seq: TypeAlias = Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 _Samples: TypeAlias = list[float | list[float | None] | None] | None
 _HIDDEN = (math.nan,) * 3
-_FLOAT32 = np.dtype("<f4")
+FLOAT32 = np.dtype("<f4")
 _PACKED_TIME_BYTES = 9  # a float64 in msgpack
 _HINTED_BYTES = 2**16  # a larger message is not read a second time for the sake of a hint
 _IMU_EXAMPLE = '{"v": 1, "t": 12.34, "gyr": [0.01, 1.2, -0.03], "acc": [0.2, 0.1, 9.8]}'
@@ -67,7 +67,7 @@ class _Markers(_Versioned):
     t: float
     names: msgspec.Raw
     xyz: bytes | list[tuple[float | None, float | None, float | None] | None]
-    seq: _Seq | None = None
+    seq: Seq | None = None
 
 
 class _Imu(_Versioned):
@@ -76,7 +76,7 @@ class _Imu(_Versioned):
     acc: _Samples = None
     mag: _Samples = None
     quat: _Samples = None
-    seq: _Seq | None = None
+    seq: Seq | None = None
 
 
 class _Static(msgspec.Struct):
@@ -200,11 +200,11 @@ def _unpack_names(packed: bytes) -> tuple[str, ...]:
 
 def _positions(xyz: bytes | list[Any], count: int) -> Array:
     if isinstance(xyz, bytes):
-        size = 3 * _FLOAT32.itemsize * count
+        size = 3 * FLOAT32.itemsize * count
         if len(xyz) != size:
             raise BadMessage("shape", f"`xyz` has {len(xyz)} bytes, but {count} float32 triples take {size}.")
         with np.errstate(invalid="ignore"):  # A sender may mark a gap with a signalling NaN.
-            return np.ndarray((count, 3), _FLOAT32, xyz).astype(np.float64)
+            return np.ndarray((count, 3), FLOAT32, xyz).astype(np.float64)
     if len(xyz) != count:
         raise BadMessage("shape", f"`xyz` has {len(xyz)} triples for {count} names.")
     if None in xyz:
@@ -291,7 +291,7 @@ def encode(subject: str, item: Frame | Control) -> tuple[str, bytes]:
     fields: dict[str, Any]
     if isinstance(item, MarkerFrame):
         address = Address(subject, "markers")
-        fields = {"t": float(item.t), "names": item.names, "xyz": item.xyz.astype(_FLOAT32).tobytes()}
+        fields = {"t": float(item.t), "names": item.names, "xyz": item.xyz.astype(FLOAT32).tobytes()}
     elif isinstance(item, ImuFrame):
         address = Address(subject, "imu", check_sensor(item.sensor))
         parts = {"t": item.t, "gyr": item.gyr, "acc": item.acc, "mag": item.mag, "quat": item.quat}
@@ -308,5 +308,5 @@ def encode(subject: str, item: Frame | Control) -> tuple[str, bytes]:
 
 def _static_map(static: MarkerSeries) -> dict[str, Any]:
     """A standing trial that is too long for one message is thinned evenly."""
-    step = 1 + (static.xyz.size * _FLOAT32.itemsize + static.t.size * _PACKED_TIME_BYTES) // (MAX_MESSAGE_BYTES // 2)
-    return {"t": static.t[::step].tolist(), "names": static.names, "xyz": static.xyz[::step].astype(_FLOAT32).tobytes()}
+    step = 1 + (static.xyz.size * FLOAT32.itemsize + static.t.size * _PACKED_TIME_BYTES) // (MAX_MESSAGE_BYTES // 2)
+    return {"t": static.t[::step].tolist(), "names": static.names, "xyz": static.xyz[::step].astype(FLOAT32).tobytes()}

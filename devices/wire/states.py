@@ -13,6 +13,7 @@ from estimators.numerics.jit import kernel, lean
 from estimators.outputs import Layout, State
 
 _DEGREES = 180 / math.pi
+_MOST_SHAPES = 64  # kept at once, which bounds the memory. A lab has a few.
 # msgpack's type bytes
 _SHORT_ARRAY = 0x90
 _MAP16 = 0xDE
@@ -36,7 +37,6 @@ class StateEncoder:
     """
 
     def __init__(self, layout: Layout, angles_only: bool = False) -> None:
-        self.layout = layout
         self._message = bytearray()
         self._numbers: list[tuple[int, int]] = []
         fields = _state_fields(layout)
@@ -68,6 +68,22 @@ class StateEncoder:
                 self._lay_out(value)
         else:
             self._message += _encode(item)
+
+
+class StateEncoders:
+    """The encoders of one thread. People with the same joints share one, which then stays in the processor's cache."""
+
+    def __init__(self) -> None:
+        self._by_shape: dict[object, StateEncoder] = {}
+
+    def of(self, layout: Layout, angles_only: bool = False) -> StateEncoder:
+        """The encoder for a layout. Its points and markers come last in a state's values, and are not sent."""
+        shape = (layout.channels, layout.joints, layout.joint_dof, layout.has_position, angles_only)
+        if shape not in self._by_shape:
+            if len(self._by_shape) >= _MOST_SHAPES:
+                self._by_shape.clear()
+            self._by_shape[shape] = StateEncoder(layout, angles_only)
+        return self._by_shape[shape]
 
 
 @lean

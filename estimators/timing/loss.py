@@ -43,6 +43,15 @@ class LossCounter:
         self._highest = number
         self._highest_t = t
 
+    def add_unbroken(self, numbers: tuple[int | None, ...], last_t: float) -> bool:
+        """Note many frames at once, if their numbers go on from the last without a gap. Says whether they do."""
+        highest = self._highest
+        if highest is None or numbers != tuple(range(highest + 1, highest + 1 + len(numbers))):
+            return False
+        self._highest = highest + len(numbers)
+        self._highest_t = last_t
+        return True
+
     def add_time(self, t: float) -> None:
         """Note an unnumbered frame, stamped `t` seconds. The next `count_gaps` judges it."""
         self._times.append(t)

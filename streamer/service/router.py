@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from functools import lru_cache, partial
+from typing import Any
 
 import zmq
 
@@ -21,11 +22,8 @@ _READING = SECOND // 100  # The longest stretch of reading. It comes before esti
 _LAST_READING = 0.2  # share of the time for stopping that goes to reading. The rest is for estimating it.
 _REFILL_S = 0.003  # Time for ZeroMQ's own thread to fetch more from the system.
 _FULL_S = 0.01  # between looks at whether a tracking process takes messages again
-_EVENTS = int(zmq.EVENTS)
-_MORE = int(zmq.RCVMORE)
-_READABLE = int(zmq.POLLIN)
-_option = zmq.backend.Socket.get
-_receive = zmq.backend.Socket.recv
+_NOT_WAITING = int(zmq.NOBLOCK)
+_receive: Any = zmq.backend.Socket.recv
 
 
 class Router:
@@ -103,7 +101,7 @@ class Router:
         """ZeroMQ holds a thousand messages of each sender, and fetches more from the system as those are read."""
         before = now_ns()
         await asyncio.sleep(_REFILL_S)
-        return self._read_at > before or bool(_option(self._socket, _EVENTS) & _READABLE)  # type: ignore[operator]
+        return self._read_at > before or bool(self._socket.poll(0))
 
     def _schedule(self, delay_s: float = 0.0) -> None:
         if not self._scheduled:
@@ -120,20 +118,27 @@ class Router:
     def _read(self) -> bool:
         socket = self._socket
         deadline = 0
-        while self._accepting and _option(socket, _EVENTS) & _READABLE:  # type: ignore[operator]
-            parts = [_receive(socket)]
-            while _option(socket, _MORE):
-                parts.append(_receive(socket))
+        while self._accepting:
+            # Uncopied parts say whether more follow. Asking the socket takes longer than all the rest.
+            try:
+                topic = _receive(socket, _NOT_WAITING, False)
+            except zmq.Again:
+                break
+            parts = 1
+            last = topic
+            while last.more:
+                last = _receive(socket, 0, False)
+                parts += 1
             self._read_at = now = now_ns()
             idle = not (deadline or self.local.turns)
-            if len(parts) == 2:
-                self._accept(parts[0].decode(errors="replace"), parts[1], now)
+            if parts == 2:
+                self._accept(topic.bytes.decode("utf-8", "replace"), last.bytes, now)
             else:
-                self._metrics.count_bad("parts", f"A message has {len(parts)} parts, not a topic and a map.")
+                self._metrics.count_bad("parts", f"A message has {parts} parts, not a topic and a map.")
             if not deadline:
-                deadline = now + _READING
                 if idle and self.local.turns:
                     self.local.work()  # The usual case, a frame on its own, waits for nothing.
+                deadline = now_ns() + _READING
             elif now > deadline:
                 return True
         return False

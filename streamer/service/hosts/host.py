@@ -9,6 +9,7 @@ from functools import lru_cache
 from devices.wire.inputs import Control, decode
 from devices.wire.outputs import pack
 from devices.wire.topics import VIEW, Address, BadMessage, parse_topic
+from estimators.frames import Frame
 from streamer.service.hosts.messages import Report
 from streamer.service.io.checkpoints import Checkpoint
 from streamer.service.runtime.clock import SECOND, now_ns
@@ -20,7 +21,6 @@ log = logging.getLogger("gaitstream.service")
 TOPICS_KEPT = 2**16  # parsed; several times what the default limits on subjects and sensors allow
 SHOWN_STATUSES = 20  # The terminal's table fits 24 lines.
 _WORKING = SECOND // 400  # The longest stretch of estimating. Only a frame that was read is recorded.
-_TURN = SECOND // 2000  # A subject's waiting frames are cheaper in a row, while its arrays are in the cache.
 _TICK_S = 0.5  # between looks for idle subjects
 _VIEW_S = 0.04  # 25 pictures a second look smooth on the page.
 _CLOSED_POLL_S = 0.005  # between looks at whether all runs have closed
@@ -45,7 +45,6 @@ class Host:
         self._wake_owner = wake
         self._on_closed = on_closed
         self._loop = asyncio.get_running_loop()
-        self._has_turn: set[Subject] = set()
         self._watched: list[str] = []
         self._address = lru_cache(maxsize=TOPICS_KEPT)(parse_topic)
         self._next_tick = self._loop.call_later(_TICK_S, self._tick)
@@ -61,15 +60,18 @@ class Host:
         address = self._address(topic)
         subject = self.subjects.get(address.subject)
         try:
-            item = decode(address, payload, arrival / SECOND)
-            if type(item) is Control and item.command in ("begin", "end"):
-                self._begin_or_end(address, payload, item, arrival)
-                return
+            if subject and address.kind == "markers":
+                item: Frame | Control = subject.intake.markers.decode(payload)
+            else:
+                item = decode(address, payload, arrival / SECOND)
+                if type(item) is Control and item.command in ("begin", "end"):
+                    self._begin_or_end(address, payload, item, arrival)
+                    return
             if subject is None or subject.ended:
                 subject = self._open(address.subject)
-            subject.receive(address, topic, payload, item, arrival)
-            if subject not in self._has_turn:
-                self._has_turn.add(subject)
+            subject.intake.add(topic, address.sensor, payload, item, arrival)
+            if not subject.has_turn:
+                subject.has_turn = True
                 self.turns.append(subject)
         except BadMessage as error:
             logged = self._resources.metrics.refuse(error.reason, topic, error)
@@ -77,23 +79,25 @@ class Host:
                 subject.count_bad(error, notify=logged)
 
     def work(self) -> None:
-        """Give turns, for a short while."""
+        """Give turns, for a short while. All estimate and then all publish, so that each step's code stays cached."""
         now = now_ns()
         deadline = now + _WORKING
+        served = []
         while self.turns and now < deadline:
             subject = self.turns.popleft()
-            turn_ends = now + _TURN
-            more = True
-            while more and now < turn_ends:
-                try:
-                    more = subject.work(now)
-                except Exception:
-                    self._count_exception(subject)
-                now = now_ns()
-            if more:
+            served.append(subject)
+            try:
+                subject.estimate(now)
+            except Exception:
+                self._count_exception(subject)
+            now = now_ns()
+        for subject in served:
+            try:
+                subject.has_turn = subject.publish()
+            except Exception:
+                self._count_exception(subject)
+            if subject.has_turn:
                 self.turns.append(subject)
-            else:
-                self._has_turn.discard(subject)
 
     def evict(self, name: str) -> None:
         """End a subject as idle."""
@@ -107,7 +111,7 @@ class Host:
         self._watched = [each.removeprefix(view).decode(errors="replace") for each in prefixes if each.startswith(view)]
         asked = tuple(new)
         for subject in self.runs:
-            subject.publisher.lite.choose()
+            subject.publisher.follow_subscriptions()
         for name, subject in self.subjects.items():
             if f"gait/{name}/status".encode().startswith(asked):
                 subject.status_timer.soon()
@@ -158,14 +162,14 @@ class Host:
         idle_s = self._resources.setup.service.idle_s
         for name, subject in self.subjects.items():
             patience_s = max(idle_s, _PATIENT_IDLE_S) if subject.publisher.patient else idle_s
-            if subject.heard_at < now - patience_s * SECOND:
+            if subject.intake.heard_at < now - patience_s * SECOND:
                 self.evict(name)
 
     def _begin_or_end(self, address: Address, payload: bytes, control: Control, now: int) -> None:
         subject = self.subjects.get(address.subject)
         if subject and not subject.ended:
             if control.command == "end":
-                subject.receive(address, address.topic, payload, control, now)
+                subject.intake.add(address.topic, address.sensor, payload, control, now)
             subject.end("ended")
         elif self._resources.checkpoints:
             self._resources.checkpoints.forget(address.subject)
@@ -193,8 +197,8 @@ class Host:
             self._on_closed()
 
     def _wake(self, subject: Subject) -> None:
-        if subject not in self._has_turn:
-            self._has_turn.add(subject)
+        if not subject.has_turn:
+            subject.has_turn = True
             self.turns.append(subject)
         self._wake_owner()
 

@@ -24,7 +24,7 @@ from streamer.service.io.publisher import Outlet
 from streamer.service.io.recorder import Recorder
 from streamer.service.metrics.service import ServiceMetrics
 from streamer.service.runtime import clock
-from streamer.service.runtime.background import BackgroundExecutor
+from streamer.service.runtime.background import BackgroundExecutor, BatchingExecutor
 from streamer.service.subjects.resources import Resources
 
 log = logging.getLogger("gaitstream.service")
@@ -69,7 +69,7 @@ class Plan:
             checkpoints,
             metrics,
             stack.enter_context(closing(BackgroundExecutor("calibrate", threads=2))),
-            stack.enter_context(closing(BackgroundExecutor("score"))),
+            stack.enter_context(closing(BatchingExecutor("score"))),
             partial(Monitor, self.setup.monitor, self.norms),
         )
 

@@ -24,6 +24,9 @@ _WATCH_S = 0.25  # between looks at the process. Its silence is counted in looks
 _SILENT_S = 1.0  # Four reports are missing.
 _HUNG_S = 60.0  # Far longer than any pause of a busy computer.
 _MOST_UNSENT = 16 * 2**20  # bytes, seconds of frames. Beyond it the senders are made to wait.
+_BUSY_HZ = 600  # messages. From here on, waking the process for each would cost more than tracking them.
+_GATHER_S = 0.002  # for which a busy process's messages are held, so that it gets many at once
+_FEWEST_GATHERED = 4  # messages that go without that wait, if they are as many as the process has subjects
 _EXIT_S = 3.0  # for a process to end, once it has been hung up on
 _POLL_S = 0.005  # between looks at whether it has
 # Each library would start a thread for every core, in every process.
@@ -58,6 +61,9 @@ class RemoteHost:
         self._channel: Channel | None = None
         self._report = messages.Report()
         self._silent_s = 0.0
+        self._taken_at_look = 0
+        self._busy = False
+        self._gathering: asyncio.TimerHandle | None = None
         self._over = asyncio.Event()
 
     async def start(self) -> None:
@@ -99,9 +105,13 @@ class RemoteHost:
         self._inputs.append((topic, payload, arrival))
 
     def flush(self) -> None:
-        """Send the inputs taken so far."""
-        if self._inputs:
+        """Send the inputs taken so far: at once, or if many are coming, when a frame of everybody is there."""
+        if not self._inputs:
+            return
+        if not self._busy or len(self._inputs) >= max(len(self._report.subjects), _FEWEST_GATHERED):
             self._send()
+        elif self._gathering is None:
+            self._gathering = self._loop.call_later(_GATHER_S, self._send)
 
     def evict(self, name: str) -> None:
         self._send(messages.Evict(name))
@@ -135,6 +145,9 @@ class RemoteHost:
         self.process.wait()
 
     def _send(self, *orders: messages.Order) -> None:
+        if self._gathering:
+            self._gathering.cancel()
+            self._gathering = None
         if inputs := self._inputs:
             orders = (messages.Inputs(inputs), *orders)
             self._inputs = []
@@ -178,6 +191,8 @@ class RemoteHost:
     def _look(self) -> None:
         self._next_look = self._loop.call_later(_WATCH_S, self._look)
         self._silent_s += _WATCH_S
+        self._busy = self.taken - self._taken_at_look > _BUSY_HZ * _WATCH_S
+        self._taken_at_look = self.taken
         if self._channel is None and self.process.poll() is not None:
             self._end(f"ended at its start, with status {self.process.returncode}")
         elif self._channel and self._silent_s >= _HUNG_S:  # Its start may take any time on a slow disk.

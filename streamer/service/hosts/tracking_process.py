@@ -90,7 +90,9 @@ class _TrackingProcess:
                 take = self._host.take
                 for topic, payload, arrival in inputs:
                     take(topic, payload, arrival)
-                self._schedule()
+                if not self._scheduled:
+                    self._scheduled = True
+                    self._pump()
             case messages.Admit(name, checkpoint):
                 self._host.admit(name, checkpoint)
             case messages.Evict(name):

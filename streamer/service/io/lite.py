@@ -2,9 +2,9 @@
 
 from collections.abc import Collection
 
-from devices.wire.states import StateEncoder
+from devices.wire.states import StateEncoders
 from devices.wire.topics import LITE, LITE_KINDS, LITE_RATE_HZ
-from estimators.outputs import State
+from estimators.outputs import Layout, State
 from streamer.service.io.publisher import Outlet
 
 _ROUNDING = 1e-6  # of an interval, so that a time on its edge always falls to the same side
@@ -13,14 +13,14 @@ _ROUNDING = 1e-6  # of an interval, so that a time on its edge always falls to t
 class LitePublisher:
     """`wanted` has the topics that somebody takes. The broker cannot say so, and gets those of `for_broker`."""
 
-    def __init__(self, subject: str, publisher: Outlet, for_broker: Collection[str]) -> None:
+    def __init__(self, subject: str, publisher: Outlet, encoders: StateEncoders, for_broker: Collection[str]) -> None:
         self.wanted: dict[str, str] = {}
         self._topics = {kind: f"{LITE}{subject}/{kind}" for kind in LITE_KINDS}
         self._publisher = publisher
         self._for_broker = for_broker
-        self._encoder: StateEncoder | None = None
+        self._encoders = encoders
+        self._layout: Layout | None = None
         self._interval: float | None = None
-        self.choose()
 
     def choose(self) -> None:
         """Follow the subscriptions. One to everything does not count: it gets what it always got."""
@@ -42,6 +42,7 @@ class LitePublisher:
                 self._publisher.publish(topic, payload, local=kind not in self._for_broker)
 
     def _angles(self, state: State) -> bytes:
-        if self._encoder is None or self._encoder.layout is not state.layout:
-            self._encoder = StateEncoder(state.layout, angles_only=True)
+        if state.layout is not self._layout:
+            self._layout = state.layout
+            self._encoder = self._encoders.of(state.layout, angles_only=True)
         return self._encoder.encode(state)

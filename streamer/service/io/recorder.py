@@ -8,6 +8,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from operator import itemgetter
 from pathlib import Path
 
 from devices.recording.writer import Entry, RecordingWriter
@@ -22,6 +23,7 @@ SYNC_INTERVAL_S = 2.0  # What a power cut can lose.
 SLOW_S = 1.0  # A round of writing that takes ten intervals is reported.
 MAX_HELD_BYTES = 512 * 2**20  # From half of this on, states are left out first: `track` can make them again.
 CLOSING_S = 60.0  # Time for a slow disk to take all that is held.
+_payload_of = itemgetter(3)
 
 
 class RecordingQueue:
@@ -30,7 +32,7 @@ class RecordingQueue:
     def __init__(self, recorder: "Recorder", subject: str, patient: str | None = None) -> None:
         self.subject = subject
         self.patient = patient
-        self.entries: deque[Entry] = deque()
+        self.entries: list[Entry] = []
         self.writer: RecordingWriter | None = None
         self.lost = 0
         self.lost_noted = 0
@@ -173,8 +175,9 @@ class Recorder:
         recording.writer = writer
         if writer.pending:
             writer.write([])
-        entries = [recording.entries.popleft() for _ in range(len(recording.entries))]
-        self.taken += sum(len(payload) for *_, payload in entries)
+        entries = recording.entries.copy()
+        del recording.entries[: len(entries)]  # The loop may have appended more.
+        self.taken += sum(map(len, map(_payload_of, entries)))
         if lost := recording.lost - recording.lost_noted:
             recording.lost_noted += lost
             entries.append((writer.topic("lost"), 0, now_ns(), pack({"messages": lost})))

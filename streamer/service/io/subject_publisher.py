@@ -3,14 +3,14 @@
 import logging
 import math
 from collections import Counter, deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from devices.wire.outputs import pack, view_map
-from devices.wire.states import StateEncoder
+from devices.wire.states import StateEncoders
 from devices.wire.topics import VIEW, Address
-from estimators.outputs import Notice, State
+from estimators.outputs import Layout, Notice, State
 from streamer.service.io.lite import LitePublisher
 from streamer.service.io.publisher import Outlet
 from streamer.service.io.recorder import RecordingQueue
@@ -24,6 +24,9 @@ _MOST_OF_A_CODE = 10  # notices in that time
 _KEPT_NOTICES = 20  # Every status repeats them, for subscribers that join late.
 _KEPT_STATES = 100  # for the page, which is given them 25 times a second
 
+Notify: TypeAlias = Callable[[Literal["info", "warning", "error"], str, str], None]
+"""Tells the user something, by level, code and text."""
+
 
 class SubjectPublisher:
     """Publishes and records under `gait/<subject>/`, and keeps the latest notices for `status`."""
@@ -32,6 +35,7 @@ class SubjectPublisher:
         self,
         subject: str,
         publisher: Outlet,
+        encoders: StateEncoders,
         recording: RecordingQueue | None,
         patient: str | None = None,
         mqtt_lite: Collection[str] = (),
@@ -43,30 +47,39 @@ class SubjectPublisher:
         self.notices: deque[dict[str, Any]] = deque(maxlen=_KEPT_NOTICES)
         self._publisher = publisher
         self._recording = recording
-        self.lite = LitePublisher(subject, publisher, mqtt_lite)
+        self._lite = LitePublisher(subject, publisher, encoders, mqtt_lite)
         self._state_topic = Address(subject, "state").topic
-        self._encoder: StateEncoder | None = None
-        self._unviewed: deque[State] = deque(maxlen=_KEPT_STATES)
+        self._encoders = encoders
+        self._layout: Layout | None = None
+        self._unviewed: deque[State] = deque()
         self._notices_made = 0
         self._said: set[str] = set()
         self._said_by_code: Counter[str] = Counter()
         self._said_since = 0
+        self.follow_subscriptions()
 
     @property
     def recording_path(self) -> Path | None:
         """The run's file, once it has been made."""
         return self._recording.path if self._recording else None
 
+    def follow_subscriptions(self) -> None:
+        """Make only what somebody takes. Until a page shows the subject, just the last state is kept for it."""
+        self._lite.choose()
+        viewed = (VIEW + self.subject).encode() in self._publisher.subscriptions
+        self._unviewed = deque(self._unviewed, maxlen=_KEPT_STATES if viewed else 1)
+
     def state(self, state: State) -> int:
         """Publish a state, and give the time at which it went."""
-        if self._encoder is None or self._encoder.layout is not state.layout:
-            self._encoder = StateEncoder(state.layout)
+        if state.layout is not self._layout:
+            self._layout = state.layout
+            self._encode = self._encoders.of(state.layout).encode
             self._unviewed.clear()
-        payload = self._encoder.encode(state)
+        payload = self._encode(state)
         self._publisher.publish(self._state_topic, payload)
         now = now_ns()
-        if self.lite.wanted:
-            self.lite.publish(state, payload)
+        if self._lite.wanted:
+            self._lite.publish(state, payload)
         self.states += 1
         self.t = state.t
         self._unviewed.append(state)

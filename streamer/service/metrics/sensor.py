@@ -39,18 +39,12 @@ class SensorMeter:
         arrivals, self.arrivals = self.arrivals, []
         before = self._history[-1]
         samples = before.samples
-        offsets = []
-        for arrival, t, seq, count in arrivals:
-            self._heard_at = arrival
-            samples += count
-            offsets.append(arrival / SECOND - t)
-            if seq is None:
-                self._loss.add_time(t)
-            else:
-                self._loss.add_number(seq, t)
-        self._loss.count_gaps()
-        if offsets:
-            self._compare_clocks(offsets)
+        if arrivals:
+            heard, times, numbers, counts = zip(*arrivals, strict=True)
+            self._heard_at = heard[-1]
+            samples += sum(counts)
+            self._count_loss(times, numbers)
+            self._compare_clocks([arrival / SECOND - t for arrival, t in zip(heard, times, strict=True)])
         last = _Totals(now, samples, before.messages + len(arrivals), self._loss.lost)
         self._history.append(last)
         while len(self._history) > 2 and now - self._history[0].time > _WINDOW_S * SECOND:
@@ -65,9 +59,20 @@ class SensorMeter:
             "silent_s": (now - self._heard_at) / SECOND,
         }
 
+    def _count_loss(self, times: tuple[float, ...], numbers: tuple[int | None, ...]) -> None:
+        if self._loss.add_unbroken(numbers, times[-1]):
+            return
+        for t, number in zip(times, numbers, strict=True):
+            if number is None:
+                self._loss.add_time(t)
+            else:
+                self._loss.add_number(number, t)
+        self._loss.count_gaps()
+
     def _compare_clocks(self, offsets: list[float]) -> None:
+        offsets.sort()
         typical = median(offsets)
-        least = min((offset for offset in offsets if typical - offset < _CLOCK_JUMP_S), default=typical)
+        least = next((offset for offset in offsets if typical - offset < _CLOCK_JUMP_S), typical)
         if self._offset is None or not abs(least - self._offset) < _CLOCK_JUMP_S:
             self._offset = least
         self._offset = min(least, self._offset + _OFFSET_CREEP_S)

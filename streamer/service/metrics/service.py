@@ -2,17 +2,19 @@
 
 import logging
 import math
+import operator
 import time
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import msgspec
-import numpy as np
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 
 from devices.wire.topics import QUOTED_CHARACTERS
+from streamer.service.runtime.clock import SECOND
 
 log = logging.getLogger("gaitstream.service")
 
@@ -52,7 +54,7 @@ class ServiceMetrics:
         self._logged: dict[str, float] = {}
         self._told: set[tuple[str, str]] = set()
         self._news_left = 0
-        self._latency_counts = np.zeros(len(_LATENCY_BOUNDS_S) + 1, int)
+        self._latency_counts = [0] * (len(_LATENCY_BOUNDS_S) + 1)  # of those up to each bound, and of all
         self._latency_sum = 0.0
 
     def count_bad(self, reason: str, text: str, topic: str = "") -> bool:
@@ -73,11 +75,11 @@ class ServiceMetrics:
     def hand_over(self) -> Tally:
         """All that was counted since the last call, which is then no longer counted here."""
         last_bad = self.last_bad and self.last_bad.encode(errors="replace").decode()
-        tally = Tally(dict(self.counts), dict(self.bad), last_bad, self._latency_counts.tolist(), self._latency_sum)
+        tally = Tally(dict(self.counts), dict(self.bad), last_bad, self._latency_counts, self._latency_sum)
         self.counts.clear()
         self.bad.clear()
         self.last_bad = None
-        self._latency_counts[:] = 0
+        self._latency_counts = [0] * len(self._latency_counts)
         self._latency_sum = 0.0
         return tally
 
@@ -88,7 +90,7 @@ class ServiceMetrics:
         self.last_bad = tally.last_bad or self.last_bad
         if "subjects" in tally.bad:
             self.subject_refused_at = time.monotonic()
-        self._latency_counts += tally.latency_counts
+        self._latency_counts = list(map(operator.add, self._latency_counts, tally.latency_counts))
         self._latency_sum += tally.latency_sum
 
     def _is_news(self, reason: str, topic: str) -> bool:
@@ -110,11 +112,11 @@ class ServiceMetrics:
         self._logged[kind] = now
         return True
 
-    def add_latencies(self, seconds: Sequence[float]) -> None:
-        """Note how long frames took from arrival to publication."""
-        buckets = np.searchsorted(_LATENCY_BOUNDS_S, seconds)
-        self._latency_counts += np.bincount(buckets, minlength=len(self._latency_counts))
-        self._latency_sum += sum(seconds)
+    def add_latencies(self, ascending: Sequence[int]) -> None:
+        """Note how many nanoseconds frames took from arrival to publication."""
+        for bucket, bound_s in enumerate((*_LATENCY_BOUNDS_S, math.inf)):
+            self._latency_counts[bucket] += bisect_right(ascending, bound_s * SECOND)
+        self._latency_sum += sum(ascending) / SECOND
 
     def prometheus(self, gauges: dict[str, tuple[str, float]]) -> str:
         """The totals, and `gauges` (help text and value by name), in Prometheus' text format."""
@@ -130,7 +132,7 @@ class ServiceMetrics:
         for reason, count in list(self.bad.items()):
             bad.add_metric([reason], count)
         yield bad
-        buckets = list(zip([*map(str, _LATENCY_BOUNDS_S), "+Inf"], self._latency_counts.cumsum().tolist(), strict=True))
+        buckets = list(zip([*map(str, _LATENCY_BOUNDS_S), "+Inf"], self._latency_counts, strict=True))
         yield HistogramMetricFamily(
             "gaitstream_latency_seconds",
             "From a frame's arrival to its state's publication",

@@ -35,13 +35,13 @@ class SubjectMetrics:
         for name in _TOTALLED:
             self._totals.counts[name] += self.counts[name] - self._totalled[name]
             self._totalled[name] = self.counts[name]
-        seconds = sorted(latency / SECOND for latency in self.latencies)
+        latencies = sorted(self.latencies)
         self.latencies = []
-        self._totals.add_latencies(seconds)
+        self._totals.add_latencies(latencies)
         return tracker | {
             "counts": tracker["counts"] | self.counts,
             "latency_ms": {
-                name: 1000 * seconds[int(share * len(seconds))] if seconds else None
+                name: 1000 * latencies[int(share * len(latencies))] / SECOND if latencies else None
                 for name, share in _LATENCY_QUANTILES.items()
             },
             "sensors": self._sensors(tracker["sensors"], now),

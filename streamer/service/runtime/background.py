@@ -2,12 +2,16 @@
 
 import asyncio
 import threading
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+_REST_S = 0.1  # after a batch. One person's strides are further apart, and so never wait.
+_BATCH_JOBS = 16  # The loop deals with their results in one go.
 
 busy_threads: set[int] = set()
 """Those of this process that are in a job."""
@@ -43,12 +47,62 @@ class BackgroundExecutor:
             try:
                 result = job()
             except Exception as error:
-                context = {"message": "A background job failed.", "exception": error}
                 with suppress(RuntimeError):  # The loop has closed.
-                    self._loop.call_soon_threadsafe(self._loop.call_exception_handler, context)
+                    self._loop.call_soon_threadsafe(self._loop.call_exception_handler, _failure(error))
                 continue
             finally:
                 busy_threads.discard(thread)
             if then:
                 with suppress(RuntimeError):  # The loop has closed.
                     self._loop.call_soon_threadsafe(then, result)
+
+
+class BatchingExecutor:
+    """Runs jobs in order on one thread, several at a time, since waking that and the loop costs more than most do."""
+
+    def __init__(self, name: str) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._executor = BackgroundExecutor(name)
+        self._waiting: deque[tuple[Callable[[], Any], Callable[[Any], None] | None]] = deque()
+        self._running = False
+        self._rest: asyncio.TimerHandle | None = None
+
+    def submit(self, job: Callable[[], T], then: Callable[[T], None] | None = None, can_wait: bool = False) -> None:
+        """As `BackgroundExecutor.submit`. A job that `can_wait` and follows closely on another waits for more."""
+        self._waiting.append((job, then))
+        if not (self._running or (can_wait and self._rest)):
+            self._start()
+
+    def close(self) -> None:
+        """Let the thread end after the batch that it has."""
+        self._waiting.clear()
+        self._executor.close()
+
+    def _start(self) -> None:
+        if self._rest:
+            self._rest.cancel()
+            self._rest = None
+        if batch := [self._waiting.popleft() for _ in range(min(len(self._waiting), _BATCH_JOBS))]:
+            self._running = True
+            self._executor.submit(lambda: [self._outcome(*each) for each in batch], self._done)
+
+    def _outcome(self, job: Callable[[], T], then: Callable[[T], None] | None) -> Callable[[], None] | None:
+        """What the loop is to call. A job that fails does not take the others with it."""
+        try:
+            result = job()
+        except Exception as error:
+            return partial(self._loop.call_exception_handler, _failure(error))
+        return partial(then, result) if then else None
+
+    def _done(self, calls: list[Callable[[], None] | None]) -> None:
+        self._running = False
+        for call in filter(None, calls):
+            self._loop.call_soon(call)
+        if self._waiting:
+            self._start()
+        else:
+            self._rest = self._loop.call_later(_REST_S, self._start)
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    return {"message": "A background job failed.", "exception": error}

@@ -2,7 +2,8 @@
 
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
+
+import msgspec
 
 from devices.wire.inputs import Control
 from estimators.frames import Frame
@@ -22,8 +23,7 @@ _GAP_S = 0.045  # Thinning leaves about 20 frames a second. Gait has little abov
 _HOPELESS = 2
 
 
-@dataclass(slots=True)
-class Queued:
+class Queued(msgspec.Struct, gc=False):
     """A message that was received. `meter` is its sensor's, and `t` its newest time stamp; a command has neither."""
 
     item: Frame | Control
@@ -41,6 +41,7 @@ class Backlog:
         self.queue: deque[Queued] = deque()
         self.skipped: list[int] = []
         self._max_wait = int(max_wait_s * SECOND)
+        self._current = min(_CURRENT, self._max_wait)
         self._added = self._removed = 0
         self._catching_up_until = 0
         self._overloaded_until = 0
@@ -66,13 +67,8 @@ class Backlog:
     def take(self, now: int) -> Queued:
         """The oldest message that is worth estimating. Commands and each sensor's newest frame always are."""
         queued = self.pop()
-        if now - queued.arrival > _LATE:
-            self._late_by = max(now - queued.arrival, self._late_by if now < self._late_until else 0)
-            self._late_until = now + _CALM
-        while self.queue and self._skips(queued, now):
-            self.skipped.append(queued.number)
-            self._overloaded_until = now + _CALM
-            queued = self.pop()
+        if now - queued.arrival >= self._current:
+            queued = self._catch_up(queued, now)
         if queued.meter:
             queued.meter.estimated_t = queued.t
         return queued
@@ -95,6 +91,16 @@ class Backlog:
             wait = max(wait, now - self.queue[0].arrival)
         return wait / SECOND if wait > _LATE else 0.0
 
+    def _catch_up(self, queued: Queued, now: int) -> Queued:
+        if now - queued.arrival > _LATE:
+            self._late_by = max(now - queued.arrival, self._late_by if now < self._late_until else 0)
+            self._late_until = now + _CALM
+        while self.queue and self._skips(queued, now):
+            self.skipped.append(queued.number)
+            self._overloaded_until = now + _CALM
+            queued = self.pop()
+        return queued
+
     def _skips(self, queued: Queued, now: int) -> bool:
         meter = queued.meter
         if meter is None or queued.number == meter.newest:
@@ -102,7 +108,7 @@ class Backlog:
         if queued.arrival < self._given_up_until:
             return True
         wait = now - max(queued.arrival, self._catching_up_until)
-        if wait < (min(_CURRENT, self._max_wait) if self.overloaded(now) else self._max_wait):
+        if wait < (self._current if self.overloaded(now) else self._max_wait):
             return False
         if wait > _HOPELESS * self._max_wait:
             self._given_up_until = now - _CURRENT

@@ -1,16 +1,17 @@
-"""What all subjects of a service share."""
+"""What all subjects of a process share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from devices.setup.reader import Setup
+from devices.wire.states import StateEncoders
 from estimators.frames import MarkerSeries
 from offline.monitor.monitor import Monitor
 from streamer.service.io.checkpoints import Checkpoints
 from streamer.service.io.publisher import Outlet
 from streamer.service.io.recorder import Recorder
 from streamer.service.metrics.service import ServiceMetrics
-from streamer.service.runtime.background import BackgroundExecutor
+from streamer.service.runtime.background import BackgroundExecutor, BatchingExecutor
 
 
 @dataclass(frozen=True)
@@ -24,5 +25,6 @@ class Resources:
     checkpoints: Checkpoints | None
     metrics: ServiceMetrics
     calibration_executor: BackgroundExecutor
-    scoring_executor: BackgroundExecutor
+    scoring_executor: BatchingExecutor
     new_monitor: Callable[[], Monitor]
+    encoders: StateEncoders = field(default_factory=StateEncoders)

@@ -9,7 +9,7 @@ from estimators.outputs import Cycle
 from offline.curves.passes import StrideKey
 from offline.monitor.monitor import Monitor
 from streamer.service.metrics.service import ServiceMetrics
-from streamer.service.runtime.background import BackgroundExecutor
+from streamer.service.runtime.background import BatchingExecutor
 
 log = logging.getLogger("gaitstream.service")
 
@@ -18,9 +18,9 @@ Verdict: TypeAlias = tuple[dict[str, Any] | None, dict[str, Any] | None]
 
 
 class Scoring:
-    """`executor` has one thread. `status` is the monitor's, as of its last job."""
+    """`status` is the monitor's, as of its last job."""
 
-    def __init__(self, monitor: Monitor, executor: BackgroundExecutor, metrics: ServiceMetrics) -> None:
+    def __init__(self, monitor: Monitor, executor: BatchingExecutor, metrics: ServiceMetrics) -> None:
         self.status = monitor.status()
         self._monitor = monitor
         self._executor = executor
@@ -28,7 +28,9 @@ class Scoring:
 
     def score(self, cycle: Cycle, then: Callable[[Verdict], None]) -> None:
         """Score a stride. If that fails, the stride still goes out, without a score."""
-        self._executor.submit(lambda: self._attempt(lambda: self._monitor.feed(cycle))[0] or (None, None), then)
+        self._executor.submit(
+            lambda: self._attempt(lambda: self._monitor.feed(cycle))[0] or (None, None), then, can_wait=True
+        )
 
     def set_baseline(self, strides: int | None, then: Callable[[str | None], None]) -> None:
         """Take the last strides as the baseline. `then` is given the reason if that cannot be done."""

@@ -1,18 +1,17 @@
 """A subject's `status` message: what it holds, and when it is due."""
 
 import asyncio
-import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Any
 
-from offline.curves.passes import Passes
 from streamer.service.io.recorder import Recorder
 from streamer.service.io.subject_publisher import SubjectPublisher
 from streamer.service.metrics.subject import SubjectMetrics
 from streamer.service.runtime.clock import SECOND, now_ns
 from streamer.service.subjects.backlog import Backlog
-from streamer.service.subjects.scoring import Scoring
+from streamer.service.subjects.strides import Strides
 from streamer.service.subjects.tracking import SupervisedTracker
 from streamer.service.subjects.trials import Trials
 
@@ -20,6 +19,8 @@ _INTERVAL_S = 1.0  # As docs/wire.md promises.
 _LISTED_PASSES = 100  # More than a visit has; a day with wearables has thousands.
 _FIRST_S = 0.05  # Time for a few frames, so that the first status names the sensors.
 _SOON_S = 0.02  # Too short to notice, yet a burst of changes makes one message.
+_GROUPS = 4  # that report in turn. All at once would hold up the frames, and each alone would cost a wake-up.
+_phases = cycle(_INTERVAL_S * group / _GROUPS for group in range(_GROUPS))
 
 
 class StatusTimer:
@@ -28,7 +29,7 @@ class StatusTimer:
     def __init__(self, report: Callable[[], None]) -> None:
         self._report = report
         self._loop = asyncio.get_running_loop()
-        self._phase_s = random.uniform(0, _INTERVAL_S)  # People who began together would all report at once.
+        self._phase_s = next(_phases)
         self._next = self._loop.call_later(_FIRST_S, self._fire)
 
     def soon(self) -> None:
@@ -54,9 +55,8 @@ class Status:
     metrics: SubjectMetrics
     tracker: SupervisedTracker
     backlog: Backlog
-    scoring: Scoring
+    strides: Strides
     trials: Trials
-    passes: Passes
     recorder: Recorder | None
     started: float = field(default_factory=lambda: now_ns() / SECOND)
     latest: dict[str, Any] = field(default_factory=dict)
@@ -85,7 +85,7 @@ class Status:
             "recording_problem": self.recorder.problem() if self.recorder else None,
             "trial": self.trials.name,
             "trials": [{"end": None, "recording": recording} | trial for trial in self.trials.all],
-            "passes": [each.as_dict() for each in self.passes.all[-_LISTED_PASSES:]],
-            "monitor": self.scoring.status,
+            "passes": [each.as_dict() for each in self.strides.passes.all[-_LISTED_PASSES:]],
+            "monitor": self.strides.scoring.status,
         }
         self.publisher.publish("status", self.latest)

@@ -55,7 +55,8 @@ class SupervisedTracker:
 
     def is_quick(self, queued: Queued) -> bool:
         """Whether a message can be dealt with on the loop. The first frame of a new kind changes the estimator."""
-        return queued.meter is None or (type(queued.item) in self._kinds and self.ready)
+        tracker = self._tracker
+        return queued.meter is None or (type(queued.item) in self._kinds and tracker is not None and tracker.ready)
 
     def feed(self, queued: Queued) -> list[Output]:
         """The outputs of one frame."""

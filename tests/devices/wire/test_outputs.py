@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import msgpack
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from devices.wire.outputs import cycle_from_map, cycle_map, pack, view_map
-from devices.wire.states import StateEncoder
+from devices.wire.states import StateEncoder, StateEncoders
 from estimators.outputs import Cycle, Layout, State
 
 
@@ -31,6 +33,20 @@ def test_a_state_is_a_plain_map_with_every_number_in_its_place(seq):
     assert_allclose([pelvis["rotation"], knee["rotation"]], state.rotations)
     assert_allclose(pelvis["velocity"] + knee["velocity"], state.velocity)
     assert_allclose(pelvis["acceleration"] + knee["acceleration"], state.acceleration)
+
+
+def test_only_layouts_with_the_same_message_share_an_encoder():
+    state = random_state(3)
+    layouts = [
+        replace(state.layout, **change)
+        for change in ({}, {"markers": ("M", "N")}, {"has_position": False}, {"channels": ("pelvis_tilt", "other")})
+    ]
+    encoders = StateEncoders()
+    for layout in layouts:
+        each = State(1.0, 0, layout, np.random.default_rng(2).random(layout.size))
+        for angles_only in (False, True):
+            assert encoders.of(layout, angles_only).encode(each) == StateEncoder(layout, angles_only).encode(each)
+    assert encoders.of(layouts[0]) is encoders.of(layouts[1])
 
 
 def test_a_position_that_cannot_be_observed_is_nil():

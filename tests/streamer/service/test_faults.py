@@ -128,7 +128,7 @@ def test_a_calibration_that_hangs_stalls_nobody(monkeypatch):
 def test_a_slow_monitor_holds_the_frames_back_rather_than_piling_up_strides(monkeypatch):
     release = threading.Event()
     monkeypatch.setattr(Monitor, "feed", lambda monitor, cycle: release.wait(PATIENCE_S) and (None, None))
-    monkeypatch.setattr("streamer.service.subjects.subject._MOST_UNSCORED", 6)
+    monkeypatch.setattr("streamer.service.subjects.strides._MOST_UNSCORED", 6)
     with serving() as client:
         client.send("ann", *walk(20))
         client.status("ann", lambda status: status["counts"]["frames"] == 2000 and status["counts"]["states"] > 300)

@@ -24,6 +24,14 @@ def test_late_repeated_and_restarted_frames_are_not_lost():
     assert report([0, 1, 3, 2, 4, 4, *range(5, 150), 0, 1, 2])["lost"] == 0
 
 
+def test_loss_is_found_between_and_after_unbroken_reports():
+    meter, lost = SensorMeter(0), []
+    for ticks in (range(10), range(10, 20), range(23, 30), range(30, 40), (40, 42, 43), range(44, 50)):
+        meter.arrivals += [(tick * SECOND // 100, tick / 100, tick, 1) for tick in ticks]
+        lost.append(meter.report(ticks[-1] * SECOND // 100)["lost"])
+    assert lost == [0, 0, 3, 3, 4, 4]
+
+
 def test_offset_delay_and_silence():
     found = report(range(100), late=range(10, 100))
     assert (found["clock_offset_s"], found["delay_ms"], found["silent_s"]) == approx((500, 20, 0.99))
