@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 from streamer.service.hosts.messages import Report
 from streamer.service.metrics.service import ServiceMetrics
+from streamer.service.runtime.clock import SECOND, now_ns
 from streamer.service.subjects.backlog import LATE_S
 
 _REFUSED_S = 5.0  # A refusal stays a problem for this long, so that a monitor which polls sees it.
+_STANDSTILL = 6 * SECOND // 10  # between two looks, which are due every tenth of a second
+_STANDSTILL_SAID = 3 * SECOND // 2  # for this long, and so in at least one status
 
 
 def losses(reports: Sequence[Report], behind_s: float, silent_s: float, metrics: ServiceMetrics) -> list[str]:
@@ -27,3 +30,27 @@ def losses(reports: Sequence[Report], behind_s: float, silent_s: float, metrics:
     if time.monotonic() - metrics.subject_refused_at < _REFUSED_S:
         problems.append("Full: a new subject was refused. End one, or raise [service] max_subjects.")
     return problems
+
+
+class Standstill:
+    """Notices that the main loop did not run. A frame's wait counts from when it is read, so nothing else would."""
+
+    def __init__(self) -> None:
+        self._ran_at = now_ns()
+        self._began = self._ended = 0
+
+    def note_running(self) -> None:
+        """Call it several times a second."""
+        now = now_ns()
+        if now - self._ran_at > _STANDSTILL:
+            self._began = self._ran_at
+            self._ended = now
+        self._ran_at = now
+
+    def problems(self, heard_at: int) -> list[str]:
+        """A sentence if that has just held up messages, of which the newest came at `heard_at`."""
+        if heard_at <= self._began or now_ns() - self._ended > _STANDSTILL_SAID:
+            return []
+        return [
+            f"Late: the service stood still for {(self._ended - self._began) / SECOND:.1f} s. Is this computer busy?"
+        ]

@@ -40,6 +40,11 @@ class Seating:
         self._limit = limit
         self._next_search = 0
 
+    @property
+    def heard_at(self) -> int:
+        """When the newest message of anybody came, or 0."""
+        return max((seat.heard_at for seat in self.seats.values()), default=0)
+
     def seat(self, name: str, now: int) -> Seat:
         """Find a place for a name that has none, or raise `BadMessage`."""
         if len(self.seats) >= self._limit and not self._evict_one(now):

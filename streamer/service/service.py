@@ -20,7 +20,7 @@ from devices.wire.topics import INGEST, PUBLISH, SERVICE_STATUS
 from estimators.errors import GaitstreamError
 from offline.monitor.monitor import load_norms
 from streamer.page.process import PageProcess
-from streamer.service.health import losses
+from streamer.service.health import Standstill, losses
 from streamer.service.hosts.messages import Report
 from streamer.service.hosts.plan import Plan, warm_up
 from streamer.service.hosts.remote import Listeners, RemoteHost
@@ -142,6 +142,7 @@ class Service:
         if self.page:
             stack.enter_context(self.page)
 
+        self._standstill = Standstill()
         self.router = Router(inbound, resources, self._shard, self.remotes)
         try:
             if self.broker:
@@ -226,6 +227,7 @@ class Service:
     def _tick(self) -> None:
         # The next tick is set first, so that a fault in this one cannot stop the heartbeat.
         self._next_tick = asyncio.get_running_loop().call_later(_TICK_S, self._tick)
+        self._standstill.note_running()
         new = self._publisher.new_subscriptions()
         if new is not None:
             for host in self.router.hosts:
@@ -291,6 +293,7 @@ class Service:
             self._peers.excuse()
         silent_s = max((remote.silent_s for remote in self.remotes), default=0.0)
         lost = losses(self.reports, self.router.behind_s, silent_s, self._metrics) + self._peers.problems()
+        lost += self._standstill.problems(self.router.seating.heard_at)
         if lost and self._metrics.may_log("losses"):
             log.warning("%s", " ".join(lost))
         problems += lost

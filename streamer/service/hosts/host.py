@@ -100,9 +100,9 @@ class Host:
                 self.turns.append(subject)
 
     def evict(self, name: str) -> None:
-        """End a subject as idle."""
+        """End a subject as idle, to make room. Calibrating from a stray's few frames would hold up the newcomer."""
         if (subject := self.subjects.get(name)) and not subject.ended:
-            subject.end("idle")
+            subject.end("idle", track_held=subject.intake.received >= _FEWEST_STATES)
 
     def subscribed(self, prefixes: set[bytes], new: Iterable[bytes]) -> None:
         """Serve these subscriptions. A new subscriber gets the statuses that it asked for at once."""
@@ -160,10 +160,10 @@ class Host:
                 subject.publisher.publish_view()
         now = now_ns()
         idle_s = self._resources.setup.service.idle_s
-        for name, subject in self.subjects.items():
+        for subject in self.subjects.values():
             patience_s = max(idle_s, _PATIENT_IDLE_S) if subject.publisher.patient else idle_s
-            if subject.intake.heard_at < now - patience_s * SECOND:
-                self.evict(name)
+            if subject.intake.heard_at < now - patience_s * SECOND and not subject.ended:
+                subject.end("idle")
 
     def _begin_or_end(self, address: Address, payload: bytes, control: Control, now: int) -> None:
         subject = self.subjects.get(address.subject)

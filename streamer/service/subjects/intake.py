@@ -10,7 +10,7 @@ from streamer.service.subjects.backlog import Backlog, Queued
 
 
 class Intake:
-    """`markers` decodes the run's marker frames. `heard_at` is when its last message came."""
+    """`markers` decodes the run's marker frames. It has `received` so many messages, the last at `heard_at`."""
 
     def __init__(self, backlog: Backlog, metrics: SubjectMetrics, recording: RecordingQueue | None) -> None:
         self.markers = MarkerStream()
@@ -18,11 +18,11 @@ class Intake:
         self._backlog = backlog
         self._metrics = metrics
         self._recording = recording
-        self._received = 0
+        self.received = 0
 
     def add(self, topic: str, sensor: str, payload: bytes, item: Frame | Control, now: int) -> None:
         """Take a message and what it says."""
-        number = self._received + 1
+        number = self.received + 1
         if isinstance(item, Control):
             queued = Queued(item, number, now, len(payload))
         else:
@@ -37,7 +37,7 @@ class Intake:
             meter.arrivals.append((now, t, item.seq, samples))
             meter.newest = number
             self._metrics.counts["frames"] += 1
-        self._received = number
+        self.received = number
         self.heard_at = now
         self._backlog.add(queued)
         if self._recording:

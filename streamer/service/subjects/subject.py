@@ -71,6 +71,7 @@ class Subject:
         self.has_turn = False  # kept by the host
         self.ended = False  # whether it is past OPEN
         self._end_reason: str | None = None
+        self._track_held = True
         self._resources = resources
         self._wake = wake
         self._on_closed = on_closed
@@ -114,8 +115,12 @@ class Subject:
         if notify:
             self.publisher.notice(Notice(self.publisher.t or 0.0, "warning", "bad_message", str(error)), logged=True)
 
-    def end(self, reason: Literal["ended", "idle", "stopped"]) -> None:
-        """Close after what has been received. Unless the service was `stopped`, the calibration is not kept."""
+    def end(self, reason: Literal["ended", "idle", "stopped"], track_held: bool = True) -> None:
+        """Close after what has been received. Unless the service was `stopped`, the calibration is not kept.
+
+        With `track_held`, frames that still wait for a calibration get one from what there is.
+        """
+        self._track_held = track_held
         self.stage = Stage.DRAINING
         self.ended = True
         self._end_reason = reason
@@ -131,7 +136,8 @@ class Subject:
             self._take_messages(now)
         elif self.stage is Stage.DRAINING:
             self.stage = Stage.FINISHING
-            self._run_in_background(self._tracker.finish)
+            if self._track_held or self._tracker.ready:
+                self._run_in_background(self._tracker.finish)
         elif self.stage is Stage.FINISHING:
             self.paused = True
             self._strides.scoring.when_done(self.close)

@@ -1,6 +1,7 @@
 """The status is not ok while anybody goes without states, or gets them late."""
 
 import threading
+import time
 
 from devices.setup.reader import Setup
 from devices.setup.service import ServiceSettings
@@ -28,6 +29,15 @@ def test_late_states_are_a_problem_until_they_are_current(monkeypatch):
     assert client.seqs("ann") == list(range(300))
 
 
+def test_frames_that_waited_unread_while_the_service_stood_still_are_late(monkeypatch):
+    intercept(monkeypatch, lambda tracker, frame: frame.seq == 300 and time.sleep(0.7))
+    with serving() as client:
+        client.send("ann", *walk()[:300])
+        client.reach("ann", 299)
+        client.send("ann", walk()[300])
+        client.status(None, lambda status: not status["ok"] and "stood still" in str(status["problems"]))
+
+
 def test_silent_names_make_room_but_people_do_not(monkeypatch):
     monkeypatch.setattr(seating, "_SILENT", SECOND // 20)
     with serving(setup=Setup(service=ServiceSettings(max_subjects=4, max_wait_s=1000))) as client:
@@ -41,7 +51,8 @@ def test_silent_names_make_room_but_people_do_not(monkeypatch):
             client.send(name, *walk()[:300])
             client.reach(name, 299)
             assert client.seqs(name) == list(range(300))
-        assert client.status("stray1", lambda status: status["ended"])["ended"] == "idle"
+        stray = client.status("stray1", lambda status: status["ended"])
+        assert (stray["ended"], stray["counts"]["states"]) == ("idle", 0)
         client.send("cy", walk()[0])
         status = client.status(None, lambda status: status["bad"])
     assert (status["subjects"], status["ok"]) == (["rests", "dresses", "ann", "bob"], False)
