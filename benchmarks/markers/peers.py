@@ -3,10 +3,8 @@
 All three get the same markers and a model of the same size. Needs the `peers` extra.
 """
 
-import re
 import tempfile
 import time
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import biorbd
@@ -14,40 +12,11 @@ import numpy as np
 import opensim
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markers.opensim_walks import WALKS, Walk
 from benchmarks.markers.speed import median_us, whole_step_us
 from devices.files.angles.reader import read_angles
-from devices.files.markers.reader import read_markers
-from estimators.body.models import LOWER_BODY, UPPER_BODY
 from estimators.frames import MarkerSeries
-from estimators.settings import MarkerSettings, ModelSettings, Settings
-from tests.support.data import DATA
 from tests.support.markers.runs import LEG_FLEXION, run
-
-
-@dataclass(frozen=True)
-class Walk:
-    folder: Path
-    moving: str
-    standing: str
-    biomod: str
-    osim: str
-    setup: str
-    upper_body: tuple[str, ...]
-    moved: dict[str, str] = field(default_factory=dict)
-
-
-WALKS = (
-    Walk(
-        DATA / "markers" / "opensim_gait2392",
-        *("subject01_walk1.trc", "subject01_static.trc", "subject01.bioMod"),
-        *("subject01_simbody.osim", "subject01_Setup_IK.xml", ("torso",), {"Top.Head": "torso"}),
-    ),
-    Walk(
-        DATA / "markers" / "opensim_rajagopal",
-        *("motion_capture_walk.trc", "static_walk_1.trc", "subject.bioMod"),
-        *("subject_scaled_walk.osim", "ik_setup_walk.xml", tuple(name for name in UPPER_BODY if name != "head")),
-    ),
-)
 
 
 def with_biorbd(walk: Walk, series: MarkerSeries) -> tuple[int, float, float]:
@@ -95,15 +64,11 @@ def with_opensim(walk: Walk, series: MarkerSeries, scratch: Path) -> tuple[float
 
 
 def compare(walk: Walk) -> None:
-    whole, static = (read_markers(walk.folder / name).series for name in (walk.moving, walk.standing))
-    names = tuple(re.findall(r"^marker (\S+)", (walk.folder / walk.biomod).read_text(encoding="utf-8"), re.MULTILINE))
-    series = MarkerSeries(whole.t, names, whole.xyz[:, [whole.names.index(name) for name in names]])
-    model = ModelSettings(segments=LOWER_BODY + walk.upper_body, knee="hinge", ankle="hinge")
+    series, whole, static = walk.read()
+    names = series.names
     ours = {
-        "gaitstream": run(series, static, Settings(model=model, markers=MarkerSettings(segments=walk.moved))),
-        "gaitstream, standing trial alone": run(
-            series, static, Settings(model=model, markers=MarkerSettings(segments=walk.moved, calibration_s=0))
-        ),
+        "gaitstream": run(series, static, walk.equal_size()),
+        "gaitstream, standing trial alone": run(series, static, walk.equal_size(calibration_s=0)),
         "gaitstream, no setup": run(whole, static),
     }
     with tempfile.TemporaryDirectory() as scratch:
