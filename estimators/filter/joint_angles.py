@@ -1,7 +1,7 @@
 """From the filter's state to a published one: clinical angles, their SDs, and the body's landmarks."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from estimators.lie.cardan import ABOUT_X, ABOUT_Y, ABOUT_Z
 from estimators.lie.groups import SO3
 from estimators.lie.vec3 import Mat, Vec, cross, dot, mat, put_vec, row, scale, times, transpose
 from estimators.numerics.jit import lean
+from estimators.numerics.structs import Struct, Vectors
 from estimators.outputs import Layout
 
 # The columns of `Readout.channels`. A proximal joint of -1 is the world, and the plane says which Cardan angle.
@@ -26,13 +27,14 @@ _ALONG_Y = 1 - 1e-9  # the cosine above which a hinge's axis is the Y axis, roun
 _LEAST_COSINE_SQUARED = 1e-12  # keeps an angle's Jacobian finite in gimbal lock; its SD then stops at 180°
 
 
-class Readout(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Readout(Struct):
     """What `read` is to report."""
 
     channels: Array  # (C, 4): PROXIMAL, DISTAL, PLANE, SIGN
     zero: Array  # (C,) rad, subtracted from each angle
     point_joint: Array  # (P,)
-    point_offset: Array  # (P, 3) m, in the segment's axes
+    point_offset: Vectors  # (P, 3) m, in the segment's axes
 
 
 def make_readout(skeleton: Skeleton, has_position: bool = True) -> tuple[Readout, Layout]:
@@ -57,7 +59,7 @@ def make_readout(skeleton: Skeleton, has_position: bool = True) -> tuple[Readout
         np.array(list(channels.values()), dtype=np.int64).reshape(-1, 4),
         np.array(zero, dtype=float),
         np.array([skeleton.segments.index(point.segment) for point in points], dtype=np.int64),
-        np.array([point.offset for point in points], dtype=float),
+        np.array([point.offset for point in points], dtype=float).reshape(-1, 3),
     )
     return readout, layout
 
@@ -128,7 +130,7 @@ def read(c: Chain, r: Readout, heading: float, out: Array) -> int:
     A joint's angles are the Cardan angles of R_world_proximalᵀ R_world_distal. The root's are given relative to the
     direction `heading`, in radians from X towards Y.
     """
-    model, state, _ = c
+    model, state = c.model, c.state
     count = len(r.channels)
     n = model.first[-1]
     for i in range(count):
@@ -176,7 +178,7 @@ def _cardan_jacobian(proximal: Mat, distal: Mat, plane: int) -> Vec:
 @lean
 def _sd(c: Chain, jacobian: Vec, last: int, stop: int) -> float:
     """√(J P Jᵀ) for an angle that depends on the coordinates from `last` up the tree to just before `stop`."""
-    model, state, _ = c
+    model, state = c.model, c.state
     variance = 0.0
     k = last
     while k != stop:

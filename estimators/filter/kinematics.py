@@ -31,7 +31,7 @@ def forward(c: Chain) -> None:
 
     R_world_segment = R_world_parent R_parent_segment, and origin = the parent's origin + R_world_parent offset.
     """
-    model, state, _ = c
+    model, state = c.model, c.state
     for j in range(len(model.parent)):
         parent = model.parent[j]
         rotation = mat(state.local, j)

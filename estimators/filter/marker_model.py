@@ -46,7 +46,7 @@ def add_point(moments: Array, joint: int, x: Vec, innovation: Vec, weight: float
 @lean
 def gather_points(c: Chain, moments: Array) -> None:
     """Add the noted points to the information matrix and vector, from the leaves to the root, and forget them."""
-    model, state, work = c
+    model, state, work = c.model, c.state, c.work
     for joint in range(len(model.parent) - 1, -1, -1):
         own = moments[joint]
         mass = own.mass
@@ -84,7 +84,7 @@ def gather_points(c: Chain, moments: Array) -> None:
 @lean
 def point_covariance(c: Chain, joint: int, x: Vec) -> Mat:
     """H P Hᵀ: the covariance of a segment's point that is at x in the world, in world axes and m²."""
-    model, state, _ = c
+    model, state = c.model, c.state
     arm = sub(x, row(state.origin, 0))
     total = (ZERO, ZERO, ZERO)
     k = last = model.first[joint + 1] - 1

@@ -47,7 +47,7 @@ def reset(
 @lean
 def predict(c: Chain, dt: float) -> None:
     """Move the state and its covariance dt seconds on."""
-    model, state, work = c
+    model, state, work = c.model, c.state, c.work
     n = model.first[-1]
     m = state.rates.shape[1]
     half = dt * dt / 2

@@ -7,7 +7,7 @@ The error state is pose, velocity and acceleration. Each takes m places, n round
 coordinate k of the velocity is at m + k. The padding has variance 1 and touches nothing.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from estimators.arrays import Array
 from estimators.body.skeleton import DOF, Skeleton
 from estimators.lie.groups import SO3
 from estimators.numerics.dense import aligned, padded
+from estimators.numerics.structs import Matrices, Struct, Vectors
 
 # The process noise: the spectral density of the white jerk that drives the constant-acceleration model. Less of it
 # smooths more and lags more. Each joint's `jerk`, and the user's, scale it.
@@ -22,37 +23,40 @@ TURN_JERK = 2e6  # rad²/s⁵: in 10 ms the acceleration may change by about 140
 SHIFT_JERK = 2e4  # m²/s⁵, for a free root: what TURN_JERK does to a point 0.1 m from the axis
 
 
-class Model(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Model(Struct):
     """What is fixed about a skeleton of J joints and n degrees of freedom. Parents come before their children."""
 
     parent: Array  # (J,) -1 for the root
     first: Array  # (J + 1,) each joint's first coordinate; the last entry is n
     above: Array  # (n,) the coordinate before this one on the way to the root, or -1
-    offset: Array  # (J, 3) m: the joint's centre in its parent segment
-    axis: Array  # (J, 3) a hinge's unit axis in its own segment
-    rest: Array  # (J, 3, 3) `FilterState.local` when standing
-    stiffness: Array  # (J, 3) 1 / prior_sd², in rad⁻²
+    offset: Vectors  # (J, 3) m: the joint's centre in its parent segment
+    axis: Vectors  # (J, 3) a hinge's unit axis in its own segment
+    rest: Matrices  # (J, 3, 3) `FilterState.local` when standing
+    stiffness: Vectors  # (J, 3) 1 / prior_sd², in rad⁻²
     jerk: Array  # (n,) spectral density of the process noise
     used: Array  # (3n,) the places of the error state that are not padding
 
 
-class FilterState(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class FilterState(Struct):
     """The estimate and its covariance, with the forward kinematics that every routine keeps current.
 
     Coordinate k turns what it carries at `angular_jacobian[k]`, and moves a carried point x at
     `linear_jacobian[k] + angular_jacobian[k] × (x - origin[0])`, all in world axes.
     """
 
-    local: Array  # (J, 3, 3) R_parent_segment
+    local: Matrices  # (J, 3, 3) R_parent_segment
     rates: Array  # (2, m) velocity and acceleration, in each segment's own axes
     cov: Array  # (3m, 3m) P, of the error state
-    origin: Array  # (J, 3) m: joint centres in the world. Row 0, the root's, is estimated; the others follow
-    world: Array  # (J, 3, 3) R_world_segment
-    angular_jacobian: Array  # (n, 3)
-    linear_jacobian: Array  # (n, 3)
+    origin: Vectors  # (J, 3) m: joint centres in the world. Row 0, the root's, is estimated; the others follow
+    world: Matrices  # (J, 3, 3) R_world_segment
+    angular_jacobian: Vectors  # (n, 3)
+    linear_jacobian: Vectors  # (n, 3)
 
 
-class Workspace(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Workspace(Struct):
     """Arrays that a step fills and uses, so that it allocates nothing."""
 
     information: Array  # (3m, 3m) the sum of Hᵀ R⁻¹ H over the measurements
@@ -64,20 +68,13 @@ class Workspace(NamedTuple):
     factors: Array  # (3m, 4) for `dense.invert`
 
 
-class Chain(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Chain(Struct):
     """The filter of one kinematic chain: its model, its state and its workspace."""
 
     model: Model
     state: FilterState
     work: Workspace
-
-    def copy(self) -> "Chain":
-        """A filter that shares no array with this one."""
-        return Chain(
-            Model(*map(np.copy, self.model)),
-            FilterState(*map(np.copy, self.state)),
-            Workspace(*map(np.copy, self.work)),
-        )
 
 
 def make_chain(skeleton: Skeleton, jerk: float = 1.0) -> Chain:

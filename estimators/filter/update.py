@@ -43,7 +43,7 @@ def add_priors(c: Chain, weight: float) -> None:
     Each measures h = Log(R_parent_segment restᵀ), in the parent's axes, as zero. So the innovation is -h, and
     H = Φ(h)⁻¹ rest.
     """
-    model, state, work = c
+    model, state, work = c.model, c.state, c.work
     for j in range(len(model.parent)):
         stiffness = row(model.stiffness, j)
         if dot(stiffness, stiffness) == 0:
@@ -78,7 +78,7 @@ def invert_prior(c: Chain, orders: int) -> bool:
 @lean
 def solve(c: Chain, orders: int) -> bool:
     """The second part: P⁺ of the measured part in `scratch`, and its correction δ in `step`. May be repeated."""
-    model, state, work = c
+    model, state, work = c.model, c.state, c.work
     size = orders * state.rates.shape[1]
     whole = len(state.cov)
     posterior = work.scratch[whole : whole + size, :size]
@@ -96,7 +96,7 @@ def accept(c: Chain, orders: int) -> None:
     With 1 for the measured part, 2 for the rest and the regression G = P₁₁⁻¹ P₁₂:
     δ₂ = Gᵀ δ₁, P₁₂⁺ = P₁₁⁺ G and P₂₂⁺ = P₂₂ - Gᵀ (P₁₂ - P₁₂⁺).
     """
-    model, state, work = c
+    model, state, work = c.model, c.state, c.work
     cov = state.cov
     n = model.first[-1]
     m = state.rates.shape[1]

@@ -129,7 +129,8 @@ def _measured_only(skeleton: Skeleton, sensed: Array) -> tuple[Readout, Layout]:
         i for i, (above, below, _, _) in enumerate(readout.channels) if sensed[below] and (above < 0 or sensed[above])
     ]
     channels = tuple(layout.channels[i] for i in kept)
-    return readout._replace(channels=readout.channels[kept]), dataclasses.replace(layout, channels=channels)
+    readout = dataclasses.replace(readout, channels=readout.channels[kept])
+    return readout, dataclasses.replace(layout, channels=channels)
 
 
 def _fit_levers(skeleton: Skeleton, placement: Placement) -> tuple[Skeleton, Array]:

@@ -35,7 +35,7 @@ _NEGLIGIBLE = 1e-16  # of the diagonal: an element below the rounding error
 @kernel
 def line_up(c: Chain, joints: Array, offsets: Array, xyz: Array) -> None:
     """Turn each joint so that its own markers fit; those further out break ties. `xyz` is NaN where hidden."""
-    model, state, _ = c
+    model, state = c.model, c.state
     for j in range(len(model.parent)):
         put_mat(state.local, j, mat(model.rest, j))
     forward(c)

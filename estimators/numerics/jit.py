@@ -23,6 +23,8 @@ import numpy as np
 import platformdirs
 from numba.core import caching, event
 
+from estimators.numerics import structs
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Everything but the assumption that there is no NaN or infinity: NaN marks a hidden marker.
@@ -30,6 +32,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _DEFAULTS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGES = ("estimators", "offline")  # those that hold kernels
+_STRUCTS_SOURCE = hashlib.sha256(Path(structs.__file__).read_bytes()).hexdigest()
 _fingerprints: dict[str, str] = {}
 
 
@@ -125,6 +128,8 @@ def _compiled_in(name: str, value: object) -> str:
         return _fingerprint(value) if value.__name__.partition(".")[0] in _PACKAGES else ""
     if isinstance(value, EnumMeta):
         return f"{name}={list(value)!r}"
+    if isinstance(value, type) and issubclass(value, structs.Struct):  # its fields are part of the signature
+        return _STRUCTS_SOURCE
     if isinstance(value, type) and issubclass(value, tuple):
         nested = "".join(_compiled_in(field, kind) for field, kind in getattr(value, "__annotations__", {}).items())
         return f"{name}={value.__module__}{getattr(value, '_fields', ())}{nested}"

@@ -81,7 +81,7 @@ def _linearise(
     c: Chain, joints: Array, offsets: Array, xyz: Array, poses: Poses, hinges: Array, equations: _Equations
 ) -> None:
     """Add every frame's markers and hinges to the equations."""
-    model, state, _ = c
+    model, state = c.model, c.state
     last = len(equations.offsets) - 1
     columns = np.empty(last + 1, np.int64)  # those in which one marker's Jacobian is not zero,
     directions = np.empty((last + 1, 3))  # and what it is there

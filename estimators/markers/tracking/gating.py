@@ -6,7 +6,7 @@ point or has swapped with it. Then it is relabelled, for this frame alone.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from estimators.filter.state import Chain
 from estimators.lie.vec3 import IDENTITY, Vec, add, apply, cross, dot, mat, norm, plus, put_row, row, sub
 from estimators.markers.visibility import FAR
 from estimators.numerics.jit import lean
+from estimators.numerics.structs import Matrices, Struct, Vectors
 from estimators.outputs import MarkerUse
 
 USED, HIDDEN, REJECTED, RELABELLED = (int(use) for use in MarkerUse)
@@ -38,19 +39,20 @@ NOISE = np.dtype(
 )
 
 
-class Markers(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Markers(Struct):
     """A skeleton's markers, and what is known of them in the present frame."""
 
     joint: Array  # (M,) the index of the joint whose segment carries it
-    offset: Array  # (M, 3) m, in that segment's axes
+    offset: Vectors  # (M, 3) m, in that segment's axes
     weight: Array  # (M,) the markers' common variance over each one's own
     column: Array  # (M,) in the frame; -1 if it has no such label
     sent_column: Array  # (M,) the same by the labels as they are sent, which `column` may overrule
-    to_world: Array  # (1, 3, 3) from the cameras' axes
-    measured: Array  # (M, 3) m, in the world, after relabelling; NaN where hidden
-    expected: Array  # (M, 3) the model's marker plus `slip`
-    slip: Array  # (M, 3) the latest residual: skin moves slowly
-    residual: Array  # (M, 3) m: the same in this frame, however large, for markers in use
+    to_world: Matrices  # (1, 3, 3) from the cameras' axes
+    measured: Vectors  # (M, 3) m, in the world, after relabelling; NaN where hidden
+    expected: Vectors  # (M, 3) the model's marker plus `slip`
+    slip: Vectors  # (M, 3) the latest residual: skin moves slowly
+    residual: Vectors  # (M, 3) m: the same in this frame, however large, for markers in use
     unused_s: Array  # (M,) for how long it has been hidden or rejected
     use: Array  # (M,) MarkerUse
     distance: Array  # (M,) m: the innovation's length, with or without `slip`, whichever is less

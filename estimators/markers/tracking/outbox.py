@@ -31,6 +31,7 @@ class Outbox:
 
     def __init__(self, chain: Chain, markers: Markers, readout: Readout, names: tuple[str, ...], smooth: bool) -> None:
         self._markers = markers
+        self._smoothed_markers = markers.copy() if smooth else markers
         self._readout = readout
         self._names = np.array(names)
         self._report = pinned(step.report)
@@ -56,9 +57,12 @@ class Outbox:
     def flush(self, everything: bool = True) -> None:
         """Smooth all states that wait, as before the filter starts again; or only those that are due."""
         if self._smoother is not None:
+            markers = self._smoothed_markers
             for _, (old, measured, use, heading) in self._smoother.drain(everything):
                 values = np.empty(old.layout.size)
-                markers = self._markers._replace(measured=measured, use=use, heading=heading)
+                markers.measured[:] = measured
+                markers.use[:] = use
+                markers.heading[:] = heading
                 self._report(self._smoother.chain, markers, self._readout, values)
                 self._outputs.append(State(old.t, old.seq, old.layout, values, old.distrust, old.taken, old.trial))
 

@@ -67,7 +67,7 @@ def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
         weight=np.where(on_upper_body(skeleton)[joint], _UPPER_WEIGHT, 1.0),
         column=np.full(count, -1, dtype=np.int64),
         sent_column=np.full(count, -1, dtype=np.int64),
-        to_world=np.array([to_world], dtype=float),
+        to_world=np.array([to_world], dtype=float, order="C"),
         measured=np.zeros((count, 3)),
         expected=np.zeros((count, 3)),
         slip=np.zeros((count, 3)),
@@ -82,7 +82,7 @@ def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
     )
 
 
-@lean
+@kernel(_nrt=False, nogil=False)  # It is over sooner than another thread would give the GIL back.
 def step(
     c: Chain, m: Markers, r: Readout, trust: Trust, xyz: Array, dt: float, again: bool, aided: bool, out: Array
 ) -> int:

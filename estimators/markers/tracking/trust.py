@@ -7,7 +7,7 @@ Either fault must last a moment, so that a spike costs no stride.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from estimators.body.skeleton import Skeleton
 from estimators.lie.vec3 import dot, row
 from estimators.markers.tracking.gating import HIDDEN, REJECTED, USED, Markers
 from estimators.numerics.jit import lean
+from estimators.numerics.structs import Struct
 
 UNKNOWN, MISFIT = range(2)  # the faults
 
@@ -35,7 +36,8 @@ _FALLEN_OFF_S = 0.5  # rejected for this long, a marker no longer casts doubt on
 _MEMORY_S = 2.0  # of what is usual: about two strides
 
 
-class Trust(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Trust(Struct):
     """What is usual for M markers and C channels, and for how long each leg has been otherwise."""
 
     marker_of: Array  # (2, M) whether a marker is on that leg or the pelvis
