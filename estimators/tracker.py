@@ -1,7 +1,6 @@
 """The one tracker: timestamped frames in; states, events, cycles and notices out. It does no I/O."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -229,16 +228,14 @@ class Tracker:
                 if not output.layout.markers:  # a marker frame has brought its trial along
                     output.trial = self._trial
                 merged.append(output)
-                state = output if output.taken is None else replace(output, t=output.taken)
-                events = self._waiting
-                if self._events is not None:
-                    events = self._events.feed(state)
-                cycles = self._cutter.feed(state, events)
+                t = output.t if output.taken is None else output.taken
+                events = self._waiting if self._events is None else self._events.feed(output, t)
+                cycles = self._cutter.feed(output, events, t)
                 if events and self._events is not None:
                     merged += self._trials.label(self._cutter.seen(events))
                 if cycles:
                     merged += [*self._trials.label(cycles), *self._cutter.notices()]
-                self._trials.add(state)
+                self._trials.add(t, output.trial)
                 if self._waiting:
                     self._waiting = []
             elif isinstance(output, Footfall):  # for the cutter alone: its strike has been given out already

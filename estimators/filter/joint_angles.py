@@ -16,6 +16,7 @@ from estimators.lie.cardan import ABOUT_X, ABOUT_Y, ABOUT_Z
 from estimators.lie.groups import SO3
 from estimators.lie.vec3 import Mat, Vec, cross, dot, mat, put_vec, row, scale, times, transpose
 from estimators.numerics.jit import lean
+from estimators.numerics.simd import item
 from estimators.numerics.structs import Struct, Vectors
 from estimators.outputs import Layout
 
@@ -185,7 +186,7 @@ def _sd(c: Chain, jacobian: Vec, last: int, stop: int) -> float:
         outer = dot(jacobian, row(state.angular_jacobian, k))
         other = last
         while other != stop:
-            variance += outer * state.cov[k, other] * dot(jacobian, row(state.angular_jacobian, other))
+            variance += outer * item(state.cov, k, other) * dot(jacobian, row(state.angular_jacobian, other))
             other = model.above[other]
         k = model.above[k]
     return min(math.sqrt(max(variance, 0.0)), math.pi)

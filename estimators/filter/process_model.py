@@ -12,14 +12,17 @@ where Q's pose rows and columns also pass through the right Jacobian Φ(s). Ad a
 is applied joint by joint and never formed.
 """
 
+from typing import Any
+
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.filter.kinematics import displace, forward
 from estimators.filter.state import SHIFT_JERK, TURN_JERK, Chain
-from estimators.lie.vec3 import dot, row
-from estimators.numerics.jit import lean
-from estimators.numerics.simd import LANES, fma, item, load, mirror, put, store, zeros
+from estimators.lie.vec3 import Mat
+from estimators.numerics.dense import transpose
+from estimators.numerics.jit import inlined, lean
+from estimators.numerics.simd import LANES, fma, item, load, mirror, store, zeros
 
 # The SDs of a fresh start. They are wide, since the person may be in mid-stride.
 _START_POSE_SD = 0.3  # rad, or m
@@ -47,6 +50,13 @@ def reset(
 @lean
 def predict(c: Chain, dt: float) -> None:
     """Move the state and its covariance dt seconds on."""
+    predict_upper(c, dt)
+    mirror(c.state.cov, 2 * c.state.rates.shape[1], len(c.state.cov))
+
+
+@lean
+def predict_upper(c: Chain, dt: float) -> None:
+    """The same, but for the rates' rows of the covariance left of its diagonal, which no update of the pose reads."""
     model, state, work = c.model, c.state, c.work
     n = model.first[-1]
     m = state.rates.shape[1]
@@ -58,25 +68,23 @@ def predict(c: Chain, dt: float) -> None:
 
     # F splits in two: `steps` takes up the rates and their noise, then Ad and Φ mix it into the pose.
     cov = state.cov
-    steps = work.scratch[:n]
-    pose_rows = work.scratch[m : m + n]
-    # F P
-    for k in range(n):
-        for j in range(0, 3 * m, LANES):
-            velocity = load(cov, m + k, j)
-            acceleration = load(cov, 2 * m + k, j)
-            store(steps, k, j, fma(half, acceleration, fma(dt, velocity, zeros())))
-            store(cov, m + k, j, fma(dt, acceleration, velocity))
-    mix_rows(c, pose_rows, steps, True)
-    # (F P) Fᵀ, above the diagonal
+    steps = work.scratch[:m]
+    # F P, and for the rates' own block F P Fᵀ
     for k in range(n):
         for j in range(0, m, LANES):
-            velocity = load(pose_rows, k, m + j)
-            acceleration = load(pose_rows, k, 2 * m + j)
+            for at in range(j, 3 * m, m):
+                store(steps, k, at, fma(half, load(cov, 2 * m + k, at), fma(dt, load(cov, m + k, at), zeros())))
+            mixed = fma(dt, load(cov, 2 * m + k, 2 * m + j), load(cov, m + k, 2 * m + j))
+            store(cov, m + k, m + j, fma(dt, mixed, fma(dt, load(cov, 2 * m + k, m + j), load(cov, m + k, m + j))))
+            store(cov, m + k, 2 * m + j, mixed)
+    mix_rows(c, cov, steps, cov, 3 * m, True)
+    # (F P) Fᵀ in the pose's rows. Those of the padding give zeros.
+    for k in range(m):
+        for j in range(0, m, LANES):
+            velocity = load(cov, k, m + j)
+            acceleration = load(cov, k, 2 * m + j)
             store(steps, k, j, fma(half, acceleration, fma(dt, velocity, zeros())))
             store(cov, k, m + j, fma(dt, acceleration, velocity))
-            store(cov, k, 2 * m + j, acceleration)
-            store(cov, m + k, m + j, fma(dt, load(cov, m + k, 2 * m + j), load(cov, m + k, m + j)))
     # + Q, the process noise
     for joint in range(len(model.parent)):
         start, end = model.first[joint], model.first[joint + 1]
@@ -90,49 +98,56 @@ def predict(c: Chain, dt: float) -> None:
             cov[m + k, m + k] += noise * dt * dt / 3
             cov[m + k, 2 * m + k] += noise * dt / 2
             cov[2 * m + k, 2 * m + k] += noise
-    mix_columns(c, pose_rows, steps, True)
-    mirror(cov, 2 * m, 3 * m)
+    # The pose's own block is symmetric, so its columns are mixed as the rows of its transpose.
+    turned_steps = work.scratch[3 * m :]
+    turned_pose = steps
+    transpose(turned_steps, steps, m)
+    transpose(turned_pose, cov, m)
+    mix_rows(c, cov, turned_steps, turned_pose, m, True)
+    mirror(cov, m, m)
 
 
 @lean
-def mix_rows(c: Chain, out: Array, steps: Array, with_pose: bool) -> None:
-    """out = Φ steps, plus Ad times the pose rows of the covariance if `with_pose`."""
-    adjoint = c.work.adjoint
-    phi = c.work.phi
-    cov = c.state.cov
+def mix_rows(c: Chain, out: Array, steps: Array, pose: Array, width: int, with_pose: bool) -> None:
+    """The first n rows of `out` become Φ steps, plus Ad pose if `with_pose`, up to `width`. It may be one of those."""
     for joint in range(len(c.model.parent)):
         start, end = c.model.first[joint], c.model.first[joint + 1]
-        for i in range(start, end):
-            for k in range(start, end):
-                a = item(adjoint, i, k - start)
-                b = item(phi, i, k - start)
-                for j in range(0, out.shape[1], LANES):
-                    total = fma(b, load(steps, k, j), load(out, i, j) if k > start else zeros())
-                    store(out, i, j, fma(a, load(cov, k, j), total) if with_pose else total)
+        if end - start == 1:  # a hinge's Ad and Φ are 1
+            for j in range(0, width, LANES):
+                line = load(steps, start, j)
+                store(out, start, j, fma(1.0, load(pose, start, j), line) if with_pose else line)
+            continue
+        for i in range(start, end, 3):
+            phi = _block(c.work.phi, i, i - start)
+            adjoint = _block(c.work.adjoint, i, i - start)
+            for j in range(0, width, LANES):
+                total = _add_times((zeros(), zeros(), zeros()), phi, steps, i, j)
+                if with_pose:
+                    total = _add_times(total, adjoint, pose, i, j)
+                if i + 3 < end:  # a free root's translation takes up its rotation too, but not the reverse
+                    total = _add_times(total, _block(c.work.phi, i, 3), steps, i + 3, j)
+                    if with_pose:
+                        total = _add_times(total, _block(c.work.adjoint, i, 3), pose, i + 3, j)
+                store(out, i, j, total[0])
+                store(out, i + 1, j, total[1])
+                store(out, i + 2, j, total[2])
 
 
-@lean
-def mix_columns(c: Chain, rows: Array, steps: Array, with_pose: bool) -> None:
-    """The upper triangle of the pose covariance = steps Φᵀ, plus rows Adᵀ if `with_pose`."""
-    adjoint = c.work.adjoint
-    phi = c.work.phi
-    cov = c.state.cov
-    for joint in range(len(c.model.parent)):
-        start, end = c.model.first[joint], c.model.first[joint + 1]
-        for j in range(start, end):
-            if end - start == 3:  # the common case, unrolled
-                a = row(adjoint, j)
-                b = row(phi, j)
-                for i in range(j + 1):
-                    total = dot(b, (item(steps, i, start), item(steps, i, start + 1), item(steps, i, start + 2)))
-                    if with_pose:
-                        total += dot(a, (item(rows, i, start), item(rows, i, start + 1), item(rows, i, start + 2)))
-                    put(cov, i, j, total)
-                continue
-            for i in range(j + 1):
-                total = 0.0
-                for k in range(start, end):
-                    total += item(steps, i, k) * item(phi, j, k - start)
-                    if with_pose:
-                        total += item(rows, i, k) * item(adjoint, j, k - start)
-                put(cov, i, j, total)
+@inlined
+def _block(rows: Array, i: int, j: int) -> Mat:
+    return (
+        (item(rows, i, j), item(rows, i, j + 1), item(rows, i, j + 2)),
+        (item(rows, i + 1, j), item(rows, i + 1, j + 1), item(rows, i + 1, j + 2)),
+        (item(rows, i + 2, j), item(rows, i + 2, j + 1), item(rows, i + 2, j + 2)),
+    )
+
+
+@inlined
+def _add_times(total: Any, block: Mat, rows: Array, i: int, j: int) -> Any:
+    """total + block rows[i : i + 3, j : j + 8]"""
+    x, y, z = load(rows, i, j), load(rows, i + 1, j), load(rows, i + 2, j)
+    return (
+        fma(block[0][2], z, fma(block[0][1], y, fma(block[0][0], x, total[0]))),
+        fma(block[1][2], z, fma(block[1][1], y, fma(block[1][0], x, total[1]))),
+        fma(block[2][2], z, fma(block[2][1], y, fma(block[2][0], x, total[2]))),
+    )

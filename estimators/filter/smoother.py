@@ -129,7 +129,7 @@ def _smooth_covariance(c: Chain, dt: float, later: Array, work: Array) -> bool:
     combine(moved[m : m + n], filtered[m : m + n], dt, filtered[2 * m : 2 * m + n])
     combine(steps, filtered[m : m + n], dt / 2, filtered[2 * m : 2 * m + n])
     combine(steps, steps, dt - 1.0, steps)  # times dt
-    process_model.mix_rows(c, moved[:n], steps, True)
+    process_model.mix_rows(c, moved, steps, cov, size, True)
     product(gain, inverse, moved, c.model.used, False)
     product(moved, decrease, gain, c.model.used, False)
     product(cov, gain, moved, c.model.used, True)

@@ -7,7 +7,8 @@ The error state is pose, velocity and acceleration. Each takes m places, n round
 coordinate k of the velocity is at m + k. The padding has variance 1 and touches nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from estimators.arrays import Array
 from estimators.body.skeleton import DOF, Skeleton
 from estimators.lie.groups import SO3
 from estimators.numerics.dense import aligned, padded
+from estimators.numerics.simd import LANES
 from estimators.numerics.structs import Matrices, Struct, Vectors
 
 # The process noise: the spectral density of the white jerk that drives the constant-acceleration model. Less of it
@@ -64,8 +66,8 @@ class Workspace(Struct):
     step: Array  # (3m,) the latest displacement of the state
     adjoint: Array  # (n, 6) rows of Ad(Exp(-step)), each within its joint's block
     phi: Array  # (n, 6) rows of the right Jacobian Φ(step), likewise
-    scratch: Array  # (9m, 3m)
-    factors: Array  # (3m, 4) for `dense.invert`
+    scratch: Array  # (6m, 3m); like `factors`, it holds nothing from one step to the next
+    factors: Array  # (8, 3m) for `dense.invert`
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,10 +120,21 @@ def make_chain(skeleton: Skeleton, jerk: float = 1.0) -> Chain:
         step=np.zeros(3 * m),
         adjoint=np.zeros((n, 6)),
         phi=np.zeros((n, 6)),
-        scratch=aligned(9 * m, 3 * m),
-        factors=np.zeros((3 * m, 4)),
+        scratch=aligned(6 * m, 3 * m),
+        factors=aligned(LANES, 3 * m),
     )
     return Chain(model, state, work)
+
+
+def sharing_scratch(chain: Chain, thread: int) -> Chain:
+    """The same filter, for whole steps on this thread only. Sharing keeps the scratch in the processor's cache."""
+    scratch, factors = _scratch(thread, chain.work.scratch.shape)
+    return replace(chain, work=replace(chain.work, scratch=scratch, factors=factors))
+
+
+@lru_cache(maxsize=16)
+def _scratch(thread: int, shape: tuple[int, int]) -> tuple[Array, Array]:
+    return aligned(*shape), aligned(LANES, shape[1])
 
 
 def covariance(chain: Chain) -> Array:

@@ -12,15 +12,15 @@ One step is `process_model.predict`, `clear`, the measurement models (`marker_mo
 `correct`. An iterated update calls the three parts of `correct` itself.
 """
 
-from estimators.arrays import Array
 from estimators.filter.kinematics import displace
-from estimators.filter.process_model import mix_columns, mix_rows
+from estimators.filter.process_model import mix_rows
 from estimators.filter.state import Chain
 from estimators.lie import so3
 from estimators.lie.vec3 import apply, dot, mat, row, times, transpose
-from estimators.numerics.dense import combine, copy, invert, product
+from estimators.numerics import dense
+from estimators.numerics.dense import combine, copy, invert, product, transposed_times
 from estimators.numerics.jit import lean
-from estimators.numerics.simd import LANES, item, mirror, store, zeros
+from estimators.numerics.simd import LANES, fma, load, mirror, store, zeros
 
 # `orders`: how much of the state the measurements depend on. The pose alone, velocities too, or accelerations too.
 POSES, RATES, ACCELERATIONS = 1, 2, 3
@@ -85,7 +85,7 @@ def solve(c: Chain, orders: int) -> bool:
     combine(posterior, work.scratch[:size, :size], 1.0, work.information[:size, :size])
     if not invert(posterior, work.factors):
         return False
-    _transposed_times(work.step[:size], posterior, work.information_vector, model.used[: orders * model.first[-1]])
+    transposed_times(work.step[:size], posterior, work.information_vector, model.used[: orders * model.first[-1]])
     return True
 
 
@@ -108,12 +108,15 @@ def accept(c: Chain, orders: int) -> None:
     regression = work.scratch[:size, size:]
     decrease = work.scratch[whole : whole + size, size:]
     product(regression, work.scratch[:size, :size], cross_cov, used, False)
-    copy(decrease, cross_cov)
-    product(cross_cov, posterior, regression, used, False)
-    combine(decrease, decrease, -1.0, cross_cov)
+    product(decrease, posterior, regression, used, False)
+    for i in range(size):
+        for j in range(0, whole - size, LANES):
+            new = load(decrease, i, j)
+            store(decrease, i, j, fma(-1.0, new, load(cross_cov, i, j)))
+            store(cross_cov, i, j, new)
     product(cov[size:, size:], regression, decrease, used, True)
     copy(cov[:size, :size], posterior)
-    _transposed_times(work.step[size:], regression, work.step, used)
+    transposed_times(work.step[size:], regression, work.step, used)
 
     for k in range(n):
         state.rates[0, k] += work.step[m + k]
@@ -126,24 +129,12 @@ def accept(c: Chain, orders: int) -> None:
 def recentre(c: Chain) -> None:
     """P ← Φ P Φᵀ: express the covariance around the pose that `displace` has just moved to."""
     cov = c.state.cov
-    n = c.model.first[-1]
     m = c.state.rates.shape[1]
-    pose_rows = c.work.scratch[:n]
-    mix_rows(c, pose_rows, cov, False)
-    copy(cov[:n, m:], pose_rows[:, m:])
-    mix_columns(c, pose_rows, pose_rows, False)
+    turned = c.work.scratch
+    mix_rows(c, cov, cov, cov, 3 * m, False)
+    dense.transpose(turned, cov, m)
+    mix_rows(c, cov, turned, turned, m, False)
     mirror(cov, 3 * m, 3 * m)
-
-
-@lean
-def _transposed_times(out: Array, matrix: Array, vector: Array, used: Array) -> None:
-    """out = matrixᵀ vector, summed over the rows `used`."""
-    for j in range(len(out)):
-        out[j] = 0.0
-    for k in used:
-        factor = vector[k]
-        for j in range(len(out)):
-            out[j] += factor * item(matrix, k, j)
 
 
 @lean

@@ -21,10 +21,11 @@ from estimators.gait.activity import (
     on_stairs,
 )
 from estimators.gait.distrust import DistrustedSpans
-from estimators.gait.history import History, body_size, facing, from_above, point_column
+from estimators.gait.history import TIME, History, body_size, facing, from_above, keep_point
 from estimators.gait.measures import Stride, distance_measures, rise, time_measures
 from estimators.gait.suspicion import Suspicion
 from estimators.numerics.interpolate import interpolate
+from estimators.numerics.jit import brief
 from estimators.outputs import Cycle, Event, Layout, Notice, State
 
 POINTS = 101  # of a cycle, so that an index is a percentage
@@ -63,7 +64,7 @@ _LEG_JOINTS = ("pelvis", "hip", "knee", "ankle")  # an impossible angle elsewher
 
 @dataclass
 class _Leg:
-    """One side's columns in a state, and its stride so far."""
+    """One side's columns in the history, and its stride so far."""
 
     channels: tuple[str, ...]
     angles: Array
@@ -92,25 +93,32 @@ class CycleCutter:
         self._size = 0.0
         self._suspicion = Suspicion()
         self._layout = layout
-        self._history = History(LONGEST_STRIDE_S + _LATEST_EVENT_S)
+        self._largest_sd = UNKNOWN_SD if layout.has_position else math.hypot(_UNKNOWN_IMU_SD, layout.posture_sd)
         self._distrusted = DistrustedSpans()
         self._last_t = -math.inf
-        self._legs = {side: _leg(layout, side) for side in SIDES}
+        columns = list(range(layout.slices["rotations"].start + 4))  # up to the root's rotation, where a state has them
+        self._legs = {side: _leg(layout, side, columns) for side in SIDES}
+        self._history = History(LONGEST_STRIDE_S + _LATEST_EVENT_S, columns)
         self._events: deque[Event] = deque(maxlen=_KEPT_EVENTS)
         self._waiting: deque[Event] = deque(maxlen=_KEPT_EVENTS)  # strikes that the states have not reached
 
-    def feed(self, state: State, events: Sequence[Event] = ()) -> list[Cycle]:
-        """Take the next state and the events noticed with it, and give the cycles that they complete."""
+    def feed(self, state: State, events: Sequence[Event] = (), t: float | None = None) -> list[Cycle]:
+        """Take the next state and the events noticed with it, and give the cycles that they complete.
+
+        `t` overrules the state's time.
+        """
+        if t is None:
+            t = state.t
         self._size = self._size or body_size(state)
-        if state.t < self._last_t:  # These events are the last on the old clock.
+        if t > self._last_t:
+            self._history.add(t, state.values)
+        elif t < self._last_t:  # These events are the last on the old clock.
             cycles = self._take(events)
             self._start_again()
-            return cycles + self.feed(state)
-        if state.t > self._last_t:
-            self._history.add(state)
+            return cycles + self.feed(state, (), t)
         if state.distrust:
-            self._distrusted.add(state, self._last_t)
-        self._last_t = state.t
+            self._distrusted.add(state, self._last_t, t)
+        self._last_t = t
         return self._take(events) if events or self._waiting else []
 
     def finish(self, events: Sequence[Event] = ()) -> list[Cycle]:
@@ -161,9 +169,9 @@ class CycleCutter:
         """None if the strikes are those of two walks, with a break in the states between them."""
         side, start, end = stride.side, stride.start, stride.end
         leg = self._legs[side]
-        times, values = self._history.around(start, end)
-        t = np.array(times)
-        gap = self._has_gap(t, values[:, leg.flexion_sd])
+        values = self._history.around(start, end)
+        t = values[:, TIME]
+        gap = _has_gap(values, leg.flexion_sd, self._largest_sd)
         placed = self._layout.has_position
         if gap and (_holds_pause(leg, stride) or (placed and self._left_the_room(t, values))):
             leg.recent.clear()
@@ -219,10 +227,6 @@ class CycleCutter:
         astray = np.linalg.norm(place[last + 1] - place[last] - seconds * velocity)
         return bool(seconds > _LONGEST_DROPOUT_S or astray > _ASTRAY_M * self._size)
 
-    def _has_gap(self, t: Array, sd: Array) -> bool:
-        limit = UNKNOWN_SD if self._layout.has_position else math.hypot(_UNKNOWN_IMU_SD, self._layout.posture_sd)
-        return (t[1:] - t[:-1]).max() > GAP_S or not sd.max(initial=0.0) < limit
-
     def _turns(self, stride: Stride) -> bool:
         first = self._history.at(stride.start)[1]
         last = self._history.at(stride.end)[1]
@@ -269,6 +273,18 @@ class CycleCutter:
         return reason
 
 
+@brief
+def _has_gap(rows: Array, sd_columns: Array, largest_sd: float) -> bool:
+    """Whether states are missing among these, or hold an angle that was not measured."""
+    for i in range(len(rows)):
+        if i and rows[i, TIME] - rows[i - 1, TIME] > GAP_S:
+            return True
+        for column in sd_columns:
+            if not rows[i, column] < largest_sd:
+                return True
+    return False
+
+
 def _holds_pause(leg: _Leg, stride: Stride) -> bool:
     """Whether a long stride is one of a brisker walk that stopped and went on, and not one of a very slow walk."""
     if stride.seconds <= _SLOW_STRIDE_S or (leg.recent and abs(stride.seconds / leg.recent[-1] - 1) < _TIME_CHANGE):
@@ -283,7 +299,7 @@ def _out_of_step(leg: _Leg, seconds: float) -> bool:
     return abs(seconds / median(leg.recent) - 1) > max(_TIME_CHANGE, _USUAL_CHANGES * median_low(leg.changes))
 
 
-def _leg(layout: Layout, side: str) -> _Leg:
+def _leg(layout: Layout, side: str, columns: list[int]) -> _Leg:
     other = f"_{other_side(side)}_"
     has_side = any(f"_{side}_" in name for name in layout.channels)
     own = [index for index, name in enumerate(layout.channels) if has_side and other not in name]
@@ -293,8 +309,8 @@ def _leg(layout: Layout, side: str) -> _Leg:
         tuple(layout.channels[index] for index in own),
         layout.slices["angles"].start + np.array(own, dtype=int),
         layout.slices["sd"].start + np.array(watched, dtype=int),
-        point_column(layout, f"heel_{side}"),
-        point_column(layout, f"toe_{side}"),
+        keep_point(layout, f"heel_{side}", columns),
+        keep_point(layout, f"toe_{side}", columns),
     )
 
 

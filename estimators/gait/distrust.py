@@ -24,18 +24,18 @@ class DistrustedSpans:
         self._spans: deque[_Span] = deque(maxlen=_KEPT_SPANS)
         self._latest: dict[tuple[str, Side | None], _Span] = {}
 
-    def add(self, state: State, previous_t: float) -> None:
-        """Note a state's reasons. `previous_t` is the time of the state before it."""
+    def add(self, state: State, previous_t: float, t: float | None = None) -> None:
+        """Note a state's reasons. `previous_t` is the time of the state before it, and `t` overrules its own."""
+        if t is None:
+            t = state.t
         for distrust in state.distrust:
-            start = state.t if distrust.since is None else min(distrust.since, state.t)
+            start = t if distrust.since is None else min(distrust.since, t)
             span = self._latest.get((distrust.reason, distrust.side))
             if span is not None and span.end >= previous_t:
                 span.start = min(span.start, start)
-                span.end = state.t
+                span.end = t
             else:
-                span = self._latest[distrust.reason, distrust.side] = _Span(
-                    distrust.reason, distrust.side, start, state.t
-                )
+                span = self._latest[distrust.reason, distrust.side] = _Span(distrust.reason, distrust.side, start, t)
                 self._spans.append(span)
 
     def clear(self) -> None:

@@ -1,61 +1,105 @@
-"""The last few seconds of states.
+"""The last few seconds of states, or rather the few of their values that are needed later.
 
-A state's values are read through a memoryview, which gives plain floats several times faster than an array does.
+A row is read through a memoryview, which gives plain floats several times faster than an array does.
 """
 
+import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.body.sides import SIDES
+from estimators.numerics.jit import brief, entry_point
+from estimators.numerics.structs import Struct
 from estimators.outputs import Layout, State
 
+TIME = -1  # the column of a row that has its time
+
 _TRIM_EVERY = 256  # states; trimming in batches keeps adding cheap
+_SLACK = 1.5  # times the rows that are needed; with fewer, they would be moved to the front too often
 _ADULT_LEG_M = 0.83  # from hip to knee to ankle
 _ADULT_FOOT_M = 0.2  # from the heel's marker to the forefoot's
 
 
+@dataclass(frozen=True, eq=False)
+class _Table(Struct):
+    columns: Array  # (K,) of a state's values
+    rows: Array  # (capacity, K + 1) those values, then the time
+
+
 class History:
-    """Holds at least the last `seconds`, and little more. Adding is cheap; arrays are made on demand."""
+    """Holds these `columns` of the states' values for at least the last `seconds`, and little more."""
 
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, columns: Sequence[int]) -> None:
         self.times: list[float] = []
-        self._values: list[Array] = []
         self._seconds = seconds
+        self._table = _Table(np.array(columns, dtype=np.int64), np.empty((_TRIM_EVERY, len(columns) + 1)))
+        self._end = 0  # the row after the latest state's
         self._room = _TRIM_EVERY
+        self._put = entry_point(_put, self._table, 0, 0.0, np.empty(0))
 
-    def add(self, state: State) -> None:
+    @property
+    def rows(self) -> Array:
+        """A row for each of `times`. Like all that is read here, it is a view, and holds until the next `add`."""
+        return self._table.rows[self._end - len(self.times) : self._end]
+
+    def add(self, t: float, values: Array) -> None:
         """Keep a state that is later than all before it."""
-        self.times.append(state.t)
-        self._values.append(state.values)
+        self._put(self._table, self._end, t, np.ascontiguousarray(values, float))
+        self.times.append(t)
+        self._end += 1
         self._room -= 1
         if not self._room:
-            old = max(0, bisect_left(self.times, state.t - self._seconds) - 1)
-            del self.times[:old], self._values[:old]
-            self._room = _TRIM_EVERY
+            self._trim()
+
+    def _trim(self) -> None:
+        """Forget old states, and make room for the next ones."""
+        del self.times[: max(0, bisect_left(self.times, self.times[-1] - self._seconds) - 1)]
+        self._room = _TRIM_EVERY
+        capacity, width = self._table.rows.shape
+        if self._end + self._room > capacity:
+            kept = self.rows
+            needed = len(kept) + self._room
+            if _SLACK * needed > capacity:
+                self._table = replace(self._table, rows=np.empty((2 * needed, width)))
+            self._table.rows[: len(kept)] = kept
+            self._end = len(kept)
 
     def clear(self) -> None:
         """Forget everything."""
         self.times.clear()
-        self._values.clear()
+        self._end = 0
 
     def at(self, t: float) -> tuple[float, memoryview]:
-        """The time and values of the first state from `t` on, or of the last one."""
-        row = min(bisect_left(self.times, t), len(self.times) - 1)
-        return self.times[row], self._values[row].data
+        """The time and row of the first state from `t` on, or of the last one."""
+        count = len(self.times)
+        index = min(bisect_left(self.times, t), count - 1)
+        return self.times[index], self._table.rows[self._end - count + index].data
 
-    def around(self, start: float, end: float) -> tuple[list[float], Array]:
-        """Times and values of the fewest states that span this period, as far as there are any."""
-        rows = slice(max(0, bisect_right(self.times, start) - 1), bisect_left(self.times, end) + 1)
-        times = self.times[rows]
-        joined = b"".join(self._values[rows])  # type: ignore[arg-type]  # thrice as fast as np.stack
-        return times, np.frombuffer(joined).reshape(len(times), -1)
+    def around(self, start: float, end: float) -> Array:
+        """The rows of the fewest states that span this period, as far as there are any."""
+        return self.rows[max(0, bisect_right(self.times, start) - 1) : bisect_left(self.times, end) + 1]
 
 
-def point_column(layout: Layout, name: str) -> int | None:
-    """Where a point's X lies in a state's values, with Y and Z after it; None if the model lacks the point."""
-    return layout.slices["points"].start + 3 * layout.points.index(name) if name in layout.points else None
+@brief
+def _put(table: _Table, row: int, t: float, values: Array) -> None:
+    for k in range(len(table.columns)):
+        if table.columns[k] >= len(values):
+            raise ValueError("A state has fewer values than its layout says.")
+        table.rows[row, k] = values[table.columns[k]]
+    table.rows[row, TIME] = t
+
+
+def keep_point(layout: Layout, name: str, columns: list[int]) -> int | None:
+    """Add a point's X, Y and Z to the `columns` of a history. Gives the place of X; None if the model lacks it."""
+    if name not in layout.points:
+        return None
+    first = layout.slices["points"].start + 3 * layout.points.index(name)
+    columns += range(first, first + 3)
+    return len(columns) - 3
 
 
 def facing(w: float, x: float, y: float, z: float) -> tuple[float, float]:
@@ -77,6 +121,6 @@ def body_size(state: State) -> float:
     for chain, adult_m in (("hip", "knee", "ankle"), _ADULT_LEG_M), (("heel", "toe"), _ADULT_FOOT_M):
         for side in SIDES:
             if all(f"{name}_{side}" in names for name in chain):
-                points = state.points[[names.index(f"{name}_{side}") for name in chain]]
-                return float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum()) / adult_m or 1.0
+                points = [state.points[names.index(f"{name}_{side}")].tolist() for name in chain]
+                return sum(map(math.dist, points, points[1:])) / adult_m or 1.0
     return 1.0

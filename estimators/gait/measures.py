@@ -69,7 +69,7 @@ def distance_measures(
 ) -> dict[str, float]:
     """Those between the heels' prints. On a treadmill the prints move on as the supporting toe does.
 
-    `heel`, `toe` and `other_heel` are columns of a state, and `size` is the body's against an adult's.
+    `heel`, `toe` and `other_heel` are columns of the history, and `size` is the body's against an adult's.
     """
     if len(stride.offs) != 1:
         return {}

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-from estimators.outputs import Cycle, Event, State
+from estimators.outputs import Cycle, Event
 
 _KEPT_CHANGES = 16  # of trial; events and strides come within seconds of their states
 
@@ -18,15 +18,15 @@ class TrialSpans:
         self._trial: str | None = None
         self._t = -math.inf
 
-    def add(self, state: State) -> None:
-        """Note the next state."""
-        if state.t < self._t:
+    def add(self, t: float, trial: str | None) -> None:
+        """Note the next state's time and trial."""
+        if t < self._t:
             self._changes.clear()
-            self._changes.append((-math.inf, state.trial))
-        elif state.trial != self._trial:
-            self._changes.append((self._t, state.trial))
-        self._trial = state.trial
-        self._t = state.t
+            self._changes.append((-math.inf, trial))
+        elif trial != self._trial:
+            self._changes.append((self._t, trial))
+        self._trial = trial
+        self._t = t
 
     def label(self, found: Sequence[Event | Cycle]) -> list[Event | Cycle]:
         """The same, each with the trial that holds all of it."""

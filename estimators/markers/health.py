@@ -1,12 +1,13 @@
 """A look, about once a second, at whether marker tracking still deserves belief."""
 
 import math
+from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
-from estimators.arrays import Array
 from estimators.body.sides import SIDES
 from estimators.filter.observability import FreeMotion, Observability, check_markers
 from estimators.markers import cross_talk
@@ -32,10 +33,20 @@ class HealthCheck:
         self.cross_talk = cross_talk.CrossTalk(marker_filter.layout)
         self._filter = marker_filter
         self._whole_legs = whole_legs
-        self._seen_before = np.zeros(len(marker_filter.layout.markers), dtype=int)
-        self._unseen = np.zeros(len(marker_filter.layout.markers), dtype=bool)
+        self._seen_before = [0] * len(marker_filter.layout.markers)
+        self._unseen = [False] * len(marker_filter.layout.markers)
+        self._limits = [
+            (channel, marker_filter.layout.channels.index(channel), *limits)
+            for pattern, limits in _LIMITS.items()
+            for channel in map(pattern.format, SIDES)
+            if channel in marker_filter.layout.channels
+        ]
         self._said: dict[str, float] = {}
-        self._known_free = set(self.observability().unobservable)
+
+    @cached_property
+    def _known_free(self) -> set[str]:
+        """The joints that are free even with all markers."""
+        return set(self._check([False] * len(self._unseen)).unobservable)
 
     def observability(self) -> Observability:
         """The rank test on the markers that have been seen, and the leg joints that have no markers at all."""
@@ -50,7 +61,7 @@ class HealthCheck:
         ]
         return Observability(found.dof, found.rank, (*found.free, *absent))
 
-    def _check(self, unseen: Array) -> Observability:
+    def _check(self, unseen: Iterable[bool]) -> Observability:
         skeleton = self._filter.skeleton
         markers = tuple(marker for marker, gone in zip(skeleton.markers, unseen, strict=True) if not gone)
         return check_markers(replace(skeleton, markers=markers))
@@ -66,7 +77,7 @@ class HealthCheck:
         self._last_review = state.t
         problems = {
             "poor_fit": self._poor_fit(),
-            "implausible": None if _is_guessed(state) else _implausible(state),
+            "implausible": None if _is_guessed(state) else self._implausible(state),
             "unobservable": self._lost_joints() if self._filter.aid is None else None,  # IMUs bridge the gap
         }
         for code, text in problems.items():
@@ -93,14 +104,22 @@ class HealthCheck:
         advice = "Check that none has moved, and calibrate again."
         return f"Markers are {error:.0f} mm from the model on average. {advice}" if error > 1000 * _POOR_FIT else None
 
+    def _implausible(self, state: State) -> str | None:
+        angles = state.angles.tolist()
+        for channel, column, low, high in self._limits:
+            if not low < (angle := math.degrees(angles[column])) < high:
+                return f"{channel} reads {angle:.0f}°, which no joint does. Check that leg's marker labels."
+        return None
+
     def _lost_joints(self) -> str | None:
         """Joints left free by markers that have been out of use since the last review."""
-        seen = self._filter.markers.counts[:, [USED, RELABELLED]].sum(axis=1)
-        unseen = (seen == self._seen_before) & self._seen_before.any()
-        changed = (unseen != self._unseen).any()
+        seen = [uses[USED] + uses[RELABELLED] for uses in self._filter.markers.counts.tolist()]
+        started = any(self._seen_before)
+        unseen = [started and now == before for now, before in zip(seen, self._seen_before, strict=True)]
+        changed = unseen != self._unseen
         self._seen_before = seen
         self._unseen = unseen
-        if not changed or unseen.all():
+        if not changed or all(unseen) or not any(unseen):
             return None
         lost = [joint for joint in self._check(unseen).unobservable if joint not in self._known_free]
         names = ", ".join(np.array(self._filter.layout.markers)[unseen])
@@ -109,12 +128,3 @@ class HealthCheck:
 
 def _is_guessed(state: State) -> bool:
     return any(distrust.reason in ("gap", "clock") for distrust in state.distrust)
-
-
-def _implausible(state: State) -> str | None:
-    angles = dict(zip(state.layout.channels, np.degrees(state.angles), strict=True))
-    for pattern, (low, high) in _LIMITS.items():
-        for channel in map(pattern.format, SIDES):
-            if not low < angles.get(channel, 0) < high:
-                return f"{channel} reads {angles[channel]:.0f}°, which no joint does. Check that leg's marker labels."
-    return None

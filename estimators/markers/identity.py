@@ -4,6 +4,8 @@ The distances between the markers of one segment need no pose, and differ from o
 markers, to the next. They are compared with the calibration's, and with what they were while tracking went well.
 """
 
+import math
+import statistics
 from enum import Enum, auto
 from itertools import combinations
 
@@ -13,9 +15,11 @@ from estimators.arrays import Array
 from estimators.body.models import LOWER_BODY
 from estimators.body.skeleton import Skeleton
 from estimators.errors import GaitstreamError
-from estimators.markers.geometry import length, median
+from estimators.lie.vec3 import norm, row, sub
+from estimators.markers.geometry import median
 from estimators.markers.labels.recognise import missing_landmarks, recognise
 from estimators.markers.pose import marker_arrays
+from estimators.numerics.jit import brief
 from estimators.settings import MarkerSettings
 
 _WATCH_S = 0.3  # of frames to judge from: long enough to average the skin's movement, and shorter than any stride
@@ -54,7 +58,7 @@ class BodyCheck:
         joints, offsets = marker_arrays(skeleton)
         lower = [index for index, marker in enumerate(skeleton.markers) if marker.segment in LOWER_BODY]
         pairs = [(a, b) for a, b in combinations(lower, 2) if joints[a] == joints[b]]
-        self._pairs = np.array(pairs, dtype=int).reshape(-1, 2).T
+        self._pairs = np.array(pairs, dtype=np.int64).reshape(-1, 2)
         self._calibrated = self._distances(offsets)
         self._learnt = np.full(len(pairs), np.nan)
         self._watched: list[Array] = []
@@ -78,25 +82,39 @@ class BodyCheck:
 
     def learn(self, points: Array) -> None:
         """Take in a frame of the body that is known to be the right one."""
-        now = self._distances(points)
-        mixed = self._learnt + _LEARNING * (now - self._learnt)
-        self._learnt = np.where(np.isnan(self._learnt), now, np.where(np.isnan(now), self._learnt, mixed))
+        _mix_in(self._learnt, self._distances(points))
 
     def _distances(self, points: Array) -> Array:
-        return length(points[self._pairs[0]] - points[self._pairs[1]])
+        distances = np.empty(len(self._pairs))
+        _measure(points, self._pairs, distances)
+        return distances
 
     def _judge(self, distances: Array) -> Verdict:
-        seen = (distances > 0) & (self._calibrated > 0)
-        if seen.sum() < _FEWEST_PAIRS:
+        measured = distances.tolist()
+        pairs = zip(measured, self._calibrated.tolist(), strict=True)
+        ratios = [math.log(now / then) for now, then in pairs if now > 0 and then > 0]
+        if len(ratios) < _FEWEST_PAIRS:
             return Verdict.UNSEEN
-        ratios = np.log(distances[seen] / self._calibrated[seen])
-        if np.median(np.abs(ratios - np.median(ratios))) > _SCRAMBLED:
+        usual = statistics.median(ratios)
+        if statistics.median(abs(ratio - usual) for ratio in ratios) > _SCRAMBLED:
             return Verdict.SCRAMBLED
         for known in self._learnt, self._calibrated:
-            strains = np.abs(distances - known)
-            strains = strains[np.isfinite(strains)]
+            strains = [abs(change) for change in (distances - known).tolist() if math.isfinite(change)]
             if len(strains) >= _FEWEST_PAIRS:
-                mean = np.minimum(strains, _LARGEST_STRAIN_M).mean()
-                if mean < _MEAN_STRAIN_M or np.median(strains) < _MEDIAN_STRAIN_M:
+                mean = statistics.fmean(min(strain, _LARGEST_STRAIN_M) for strain in strains)
+                if mean < _MEAN_STRAIN_M or statistics.median(strains) < _MEDIAN_STRAIN_M:
                     return Verdict.SAME
         return Verdict.OTHER
+
+
+@brief
+def _measure(points: Array, pairs: Array, distances: Array) -> None:
+    for k in range(len(pairs)):
+        distances[k] = norm(sub(row(points, pairs[k, 0]), row(points, pairs[k, 1])))
+
+
+@brief
+def _mix_in(learnt: Array, now: Array) -> None:
+    for k in range(len(learnt)):
+        if not math.isnan(now[k]):
+            learnt[k] = now[k] if math.isnan(learnt[k]) else learnt[k] + _LEARNING * (now[k] - learnt[k])

@@ -3,8 +3,21 @@
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.numerics.jit import lean
-from estimators.numerics.simd import LANES, fma, item, load, put, store, zeros
+from estimators.numerics.jit import inlined, lean
+from estimators.numerics.simd import (
+    LANES,
+    fma,
+    invert_tile,
+    item,
+    load,
+    mirror,
+    mirror_tile,
+    store,
+    transpose_tile,
+    zeros,
+)
+
+_TILE_ROWS = np.arange(LANES)
 
 
 def padded(size: int) -> int:
@@ -36,56 +49,76 @@ def copy(out: Array, a: Array) -> None:
 
 
 @lean
+def transpose(out: Array, a: Array, size: int) -> None:
+    """out[:size, :size] = a[:size, :size]ᵀ"""
+    for i in range(0, size, LANES):
+        for j in range(0, size, LANES):
+            transpose_tile(out, a, i, j)
+
+
+@lean
+def transposed_times(out: Array, a: Array, vector: Array, used: Array) -> None:
+    """out = aᵀ vector, summed over the rows `used`."""
+    for j in range(0, len(out), LANES):
+        total = zeros()
+        for k in used:
+            total = fma(item(vector, 0, k), load(a, k, j), total)
+        store(out, 0, j, total)
+
+
+@inlined
+def _product_tile(out: Array, a: Array, b: Array, used: Array, i: int, j: int, sign: float, add: bool) -> None:
+    """The tile of `out` at (i, j) becomes that of sign aᵀ b, summed over the rows `used`, or has it added."""
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zeros()
+    for k in used:
+        line = load(b, k, j)
+        s0 = fma(item(a, k, i), line, s0)
+        s1 = fma(item(a, k, i + 1), line, s1)
+        s2 = fma(item(a, k, i + 2), line, s2)
+        s3 = fma(item(a, k, i + 3), line, s3)
+        s4 = fma(item(a, k, i + 4), line, s4)
+        s5 = fma(item(a, k, i + 5), line, s5)
+        s6 = fma(item(a, k, i + 6), line, s6)
+        s7 = fma(item(a, k, i + 7), line, s7)
+    for r, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+        store(out, i + r, j, fma(sign, total, load(out, i + r, j) if add else zeros()))
+
+
+@lean
 def product(out: Array, a: Array, b: Array, used: Array, subtract_upper: bool) -> None:
     """out = aᵀ b, summed over the rows `used`. Or out -= aᵀ b, only on the tiles that reach the upper triangle."""
     for i in range(0, out.shape[0], LANES):
         for j in range(i if subtract_upper else 0, out.shape[1], LANES):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zeros()
-            for k in used:
-                line = load(b, k, j)
-                s0 = fma(item(a, k, i), line, s0)
-                s1 = fma(item(a, k, i + 1), line, s1)
-                s2 = fma(item(a, k, i + 2), line, s2)
-                s3 = fma(item(a, k, i + 3), line, s3)
-                s4 = fma(item(a, k, i + 4), line, s4)
-                s5 = fma(item(a, k, i + 5), line, s5)
-                s6 = fma(item(a, k, i + 6), line, s6)
-                s7 = fma(item(a, k, i + 7), line, s7)
-            for r, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-                store(out, i + r, j, fma(-1.0, total, load(out, i + r, j)) if subtract_upper else total)
+            _product_tile(out, a, b, used, i, j, -1.0 if subtract_upper else 1.0, subtract_upper)
 
 
 @lean
 def invert(a: Array, factors: Array) -> bool:
-    """Invert a symmetric matrix by Gauss-Jordan, four pivots at a time. False if it is not positive definite.
+    """Invert a symmetric matrix by Gauss-Jordan on its upper tiles. False if it is not positive definite.
 
-    `factors` is work space of four columns.
+    With D the pivot's tile and U the rest of its rows, a step puts D⁻¹ and D⁻¹ U in their place, and takes Uᵀ D⁻¹ U
+    from the other tiles. Those whose row and column have both been pivots change sign, to hold the inverse so far.
+    `factors` is work space of eight rows, for U.
     """
     size = len(a)
-    for first in range(0, size, 4):
-        for p in range(first, first + 4):
-            pivot = item(a, p, p)
-            if not pivot > 0:
-                return False
-            for i in range(first, first + 4):
-                put(factors, i, 0, -item(a, i, p) if i != p else 0.0)
-                put(a, i, p, 0.0 if i != p else 1.0)
-            for j in range(0, size, LANES):
-                line = fma(1 / pivot, load(a, p, j), zeros())
-                store(a, p, j, line)
-                for i in range(first, first + 4):
-                    store(a, i, j, fma(item(factors, i, 0), line, load(a, i, j)))
-        for i in range(size):
-            if first <= i < first + 4:
-                for k in range(4):
-                    put(factors, i, k, 0.0)
-            else:
-                for k in range(4):
-                    put(factors, i, k, -item(a, i, first + k))
-                    put(a, i, first + k, 0.0)
+    for p in range(0, size, LANES):
+        mirror_tile(a, p)
+        if not invert_tile(a, p):
+            return False
+        pivot_rows = a[p : p + LANES]
+        inverse = a[p : p + LANES, p:]
         for j in range(0, size, LANES):
-            p0, p1, p2, p3 = load(a, first, j), load(a, first + 1, j), load(a, first + 2, j), load(a, first + 3, j)
-            for i in range(size):
-                total = fma(item(factors, i, 1), p1, fma(item(factors, i, 0), p0, load(a, i, j)))
-                store(a, i, j, fma(item(factors, i, 3), p3, fma(item(factors, i, 2), p2, total)))
+            if j < p:
+                transpose_tile(a, a, j, p)
+            if j != p:
+                for r in range(LANES):
+                    store(factors, r, j, load(pivot_rows, r, j))
+                _product_tile(pivot_rows, inverse, factors, _TILE_ROWS, 0, j, -1.0 if j < p else 1.0, False)
+        for j in range(0, size, LANES):
+            for i in range(0, j + 1, LANES):
+                if i != p and j != p:
+                    _product_tile(a, factors, pivot_rows, _TILE_ROWS, i, j, -1.0, True)
+            if j < p:
+                transpose_tile(a, a, p, j)
+    mirror(a, size, size)
     return True

@@ -18,13 +18,14 @@ def interpolate(at: ArrayLike, x: ArrayLike, values: ArrayLike, *, axis: int = 0
     """
     at = np.asarray(at, dtype=float)
     x = np.asarray(x, dtype=float)
-    samples = np.moveaxis(np.asarray(values, dtype=float), axis, 0)
+    samples = np.asarray(values, dtype=float).swapaxes(axis, 0)
     place = np.interp(at, x, np.arange(len(x)))
     before = np.floor(place + _ON_SAMPLE).astype(int)
     between = place - before > _ON_SAMPLE
     after = before + between
     share = np.where(between, place - before, 0.0).reshape(-1, *(1,) * (samples.ndim - 1))
-    result = samples[before] + share * (samples[after] - samples[before])
+    earlier = samples[before]
+    result = earlier + share * (samples[after] - earlier)
     if max_gap < math.inf:
         result[np.maximum(x[after] - x[before], np.abs(at - x[before])) > max_gap] = np.nan
-    return np.moveaxis(result, 0, axis)
+    return result.swapaxes(0, axis)

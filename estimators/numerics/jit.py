@@ -13,7 +13,7 @@ import os
 import sys
 from collections.abc import Callable
 from enum import EnumMeta
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast, overload
@@ -76,6 +76,8 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return lambda late: kernel(late, **options)
     dispatcher = numba.njit(**(_DEFAULTS | options))(function)
+    if not numba.config.DISABLE_JIT:
+        dispatcher.get_call_template = partial(_without_literals, dispatcher.get_call_template)
     _fingerprint(sys.modules[function.__module__])
     # What `cache=True` does, with a folder of our own. Numba's setting for the folder is shared by all threads.
     with contextlib.suppress(RuntimeError):  # no folder can be written, so the kernel is compiled in every run
@@ -83,25 +85,49 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     return dispatcher
 
 
+def _without_literals(resolve: Any, arguments: Any, keywords: Any) -> Any:
+    """Numba would compile a kernel anew for each constant that another passes to it. LLVM folds those in anyway."""
+    plain = numba.types.IntegerLiteral | numba.types.BooleanLiteral
+    return resolve(tuple(kind.literal_type if isinstance(kind, plain) else kind for kind in arguments), keywords)
+
+
 def lean(function: F) -> F:
     """A kernel that neither makes nor returns an array, and so can do without reference counting."""
     return kernel(_nrt=False)(function)
 
 
-def pinned(function: F) -> F:
-    """A kernel for one caller, who passes arguments of the same types, dimensions and layouts in every call.
+def inlined(function: F) -> F:
+    """A lean kernel that becomes part of each caller however long it is, so that its values stay in registers."""
+    return kernel(_nrt=False, forceinline=True)(function)
 
-    Numba looks up the type of every array in every call, which takes a fifth of a filter step. Here that is done in
-    the first call only. Nothing checks the later ones, so never pass on an array that came from outside.
+
+def brief(function: F) -> F:
+    """A lean kernel that stands in for a few lines of Python, and rounds as they would.
+
+    It keeps the GIL, since it is over sooner than another thread would give that back.
+    """
+    return kernel(_nrt=False, nogil=False, fastmath=False)(function)
+
+
+def entry_point(function: F, *example: Any) -> F:
+    """A kernel's machine code, for a caller whose arguments always have the example's types, dimensions and layouts.
+
+    Numba looks up the type of every argument in every call, which can take longer than a small kernel does. Here
+    nothing checks them, so never pass on an array that came from outside.
     """
     if numba.config.DISABLE_JIT:
         return function
+    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))
+
+
+def pinned(function: F) -> F:
+    """An `entry_point` whose example is its first call."""
     compiled = None
 
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+            compiled = entry_point(function, *arguments)
         return compiled(*arguments)
 
     return cast(F, call)

@@ -14,26 +14,23 @@ Whatever may have made a state wrong is in its `distrust`.
 """
 
 import math
+from threading import get_ident
 from typing import Protocol
 
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.filter import process_model
 from estimators.filter.joint_angles import make_readout
-from estimators.filter.marker_model import positions
-from estimators.filter.state import Chain, make_chain
-from estimators.gait.history import facing
+from estimators.filter.state import Chain, make_chain, sharing_scratch
 from estimators.markers.calibration.calibrate import Calibration
 from estimators.markers.heading import start_heading
 from estimators.markers.held import AWAY_S, TimedFrame
 from estimators.markers.identity import BodyCheck, Verdict, is_another_set
-from estimators.markers.labels.recognise import key_of
-from estimators.markers.tracking import refit, step, trust
+from estimators.markers.tracking import refit, start, step, trust
 from estimators.markers.tracking.doubts import GAP_S, Doubts
 from estimators.markers.tracking.gating import HIDDEN, REJECTED, RELABELLED, USED, load_frame
 from estimators.markers.tracking.outbox import Outbox
-from estimators.numerics.jit import pinned
+from estimators.numerics.jit import entry_point, pinned
 from estimators.outputs import Notice, Output, State
 from estimators.settings import MarkerSettings
 
@@ -41,17 +38,14 @@ _PATIENCE_S = 0.1  # trouble that lasts this long is reported; a few bad frames 
 
 # Gaps
 _LONGEST_PREDICTION_S = 0.25  # no covariance is worked out for more: it would be far too wide
-_SAME_WALK_S = 3.0  # after a shorter gap the direction of travel still holds,
-_SAME_WAY = math.cos(math.radians(20))  # if the pelvis faces as it did
+_SAME_WALK_S = 3.0  # after a shorter gap the direction of travel still holds, unless the pelvis has turned
 
 # Fitting a pose from scratch, which takes as long as many steps
 _VISIBLE_SHARE = 0.5  # of the markers worn; fewer may fit a wrong pose
-_FITTED_POSE_SD = 0.02  # rad or m: about what one frame's markers tell
 _QUICK_TRIES = 3  # failed fits in a row, after which the next ones are spaced out to save time
 _RETRY_S = 0.1  # by this much
 _SUSPECT_EVERY_S = 0.25  # between checks, while something stays suspect
 _CHECK_EVERY_S = 2.0  # between checks otherwise
-_OTHER_POSE = math.cos(math.radians(10))  # a segment that a check turns by more than this was wrong
 
 
 class Aid(Protocol):
@@ -76,7 +70,9 @@ class MarkerFilter:
         self.tracking = False
         self.state: State | None = None  # the latest, before any smoothing
         self.misfits = 0  # frames in a row that showed the person, but fitted no pose
-        self._step = pinned(step.step)
+        self._step = entry_point(step.step, self.chain, self.markers, self.readout, self.trust, *step.EXAMPLE)
+        self._stepped = self.chain  # as the step takes it,
+        self._thread: int | None = None  # on this thread
         self._report = pinned(step.report)
         self._settings = settings
         self._spare = make_chain(self.skeleton)  # for fits that must leave the filter as it is
@@ -148,11 +144,7 @@ class MarkerFilter:
     def _match(self, names: tuple[str, ...]) -> None:
         """Find the skeleton's markers among a frame's labels."""
         m = self.markers
-        columns = {key_of(name): column for column, name in enumerate(names)}
-        columns |= {name: column for column, name in enumerate(names)}
-        m.column[:] = m.sent_column[:] = [
-            columns.get(name, columns.get(key_of(name), -1)) for name in self.layout.markers
-        ]
+        m.column[:] = m.sent_column[:] = start.columns_of(self.layout.markers, names)
         self._names = names
         if is_another_set(names, m.column, self._settings):
             self.verdict = Verdict.OTHER
@@ -160,7 +152,10 @@ class MarkerFilter:
     def _run(self, frame: TimedFrame, again: bool, values: Array) -> int:
         dt = self._dt if self._dt < math.inf else 0.0
         aided = self.aid is not None
-        return self._step(self.chain, self.markers, self.readout, self.trust, frame.xyz, dt, again, aided, values)
+        if get_ident() != self._thread:
+            self._thread = get_ident()
+            self._stepped = sharing_scratch(self.chain, self._thread)
+        return self._step(self._stepped, self.markers, self.readout, self.trust, frame.xyz, dt, again, aided, values)
 
     def _mend(self, frame: TimedFrame, outcome: int, values: Array) -> int:
         """Act on a step that was not plainly fine, and give the outcome that stands."""
@@ -191,8 +186,8 @@ class MarkerFilter:
         """The points are not where any markers were expected. If they fit another pose, the body has leapt there."""
         m = self.markers
         if self._now >= self._next_fit:
-            fit = self._fit(self._spare, frame, m.sent_column)
-            if fit.holds and fit.good.sum() > np.count_nonzero((m.use == USED) | (m.use == RELABELLED)):
+            fit = refit.fit_frame(self._spare, m, frame.xyz, m.sent_column)
+            if fit.holds and fit.fitting > refit.count(m, USED) + refit.count(m, RELABELLED):
                 if self._dt <= GAP_S and not self.body.watching and not trust.faults(self.trust):
                     self._out.warn(frame.t, "diverged", "The markers leapt, and the model starts afresh from them.")
                     self._doubts.gap(frame.taken - self._dt)
@@ -204,7 +199,7 @@ class MarkerFilter:
                 return self._run(frame, True, values)
             self._next_fit = self._now + _RETRY_S
         outcome = self._run(frame, True, values)
-        if outcome >= step.UNSEEN or 2 * np.count_nonzero(m.use == REJECTED) > refit.visible(m):
+        if outcome >= step.UNSEEN or 2 * refit.count(m, REJECTED) > refit.visible(m):
             self.tracking = False
             self._out.flush()
             self.body.start()
@@ -224,12 +219,12 @@ class MarkerFilter:
             self.body.start()
         if self._now < self._next_fit and self.misfits:
             return step.SURPRISED
-        fit = self._fit(self._spare, frame, m.column)
+        fit = refit.fit_frame(self._spare, m, frame.xyz, m.column)
         if (m.column != m.sent_column).any():  # the labels may have been put right meanwhile
-            as_sent = self._fit(self._spare, frame, m.sent_column)
-            if refit.cost(m, as_sent.errors) <= refit.cost(m, fit.errors):
+            as_sent = refit.fit_frame(self._spare, m, frame.xyz, m.sent_column)
+            if as_sent.cost <= fit.cost:
                 m.column[:] = m.sent_column
-            fit = self._fit(self._spare, frame, m.column)
+            fit = refit.fit_frame(self._spare, m, frame.xyz, m.column)
         if not fit.holds:
             self.misfits += 1
             self._next_fit = self._now + (_RETRY_S if self.misfits > _QUICK_TRIES else 0)
@@ -250,14 +245,13 @@ class MarkerFilter:
         self._checked = self._now
         if self.has_too_few:
             return outcome
-        fit = self._fit(self._spare, frame, m.sent_column)
-        if not refit.beats_filter(fit, self.chain, m):
+        fit = refit.fit_frame(self._spare, m, frame.xyz, m.sent_column)
+        better = refit.beats_filter(fit, self.chain, m)
+        if not (better and refit.is_possible(self._spare, self.readout, self.trust, self.layout.size)):
             if outcome == step.FINE and not self.body.watching:
                 self.body.learn(fit.points)
             return outcome
-        # The trace of one rotation's transpose times another is 1 + 2 cos(angle).
-        turned = (self.chain.state.world * self._spare.state.world).sum(axis=(1, 2)) < 1 + 2 * _OTHER_POSE
-        wrong = (self.trust.marker_of & turned[m.joint]).any(axis=1)
+        wrong = start.wrong_legs(self.chain, m, self.trust, self._spare)
         if outcome != step.RETURNED and wrong.any():
             since = frame.taken - (self._now - (self._sound if outcome == step.SUSPECT else last_check))
             self._doubts.misfit(wrong, since)
@@ -270,38 +264,15 @@ class MarkerFilter:
         self._restart(fit)
         return self._run(frame, True, values)
 
-    def _fit(self, c: Chain, frame: TimedFrame, columns: Array) -> refit.Fit:
-        points = refit.points_of(self.markers, frame.xyz, columns)
-        return refit.fit_frame(c, self.markers, self.readout, self.trust, points, self.layout.size)
-
     def _restart(self, fit: refit.Fit) -> None:
         """Start the filter at the pose of the spare chain, which gave this fit."""
-        m = self.markers
-        c = self.chain
-        c.state.local[:] = self._spare.state.local
-        c.state.origin[0] = self._spare.state.origin[0]
-        process_model.reset(c, pose_sd=_FITTED_POSE_SD)
-        good = fit.good
-        m.slip[:] = np.where(good[:, None], fit.points - positions(c, m.joint, m.offset), 0)
-        m.unused_s[good] = 0
-        if self._settings.noise_mm is not None:
-            m.noise["variance"] = (self._settings.noise_mm / 1000) ** 2
-        elif self.state is None:
-            redundancy = max(3 * good.sum() - self.layout.dof, good.sum())
-            variance = (m.weight * fit.errors**2)[good].sum() / redundancy
-            m.noise["variance"] = np.clip(variance, step.LOWEST_NOISE**2, step.HIGHEST_NOISE**2)
-            m.noise["adapts"] = True
-        m.noise["mean_residual"] = fit.errors[good].mean()
-        if self._trusted is None or self._dt > _SAME_WALK_S or self._turned_since(self._trusted):
-            start_heading(c, m.heading)
+        start.take_pose(self.chain, self.markers, self._spare, fit)
+        start.set_noise(self.markers, fit, self.layout.dof, self._settings.noise_mm, first=self.state is None)
+        if self._trusted is None or self._dt > _SAME_WALK_S or start.has_turned(self.chain, self._trusted):
+            start_heading(self.chain, self.markers.heading)
         self.tracking = True
         self.misfits = 0
         self._checked = self._sound = self._now
-
-    def _turned_since(self, state: State) -> bool:
-        x, y = facing(*state.rotations[0])
-        left = self.chain.state.world[0, :2, 1]
-        return bool(x * left[1] - y * left[0] < _SAME_WAY * np.hypot(*left))
 
     def _watch(self, frame: TimedFrame, outcome: int) -> None:
         m = self.markers
@@ -330,9 +301,9 @@ class MarkerFilter:
     def _untangle(self, frame: TimedFrame) -> None:
         """Some points were relabelled and others rejected, so labels are wrong beyond what swaps explain."""
         m = self.markers
-        rejected = m.use == REJECTED
-        if not (rejected.any() and (m.use == RELABELLED).any()):
+        if not (refit.count(m, REJECTED) and refit.count(m, RELABELLED)):
             return
+        rejected = m.use == REJECTED
         self._doubts.misfit((self.trust.marker_of & rejected).any(axis=1))
         if (columns := refit.match_points(m, frame.xyz, m.use != HIDDEN)) is not None:
             m.column[:] = columns

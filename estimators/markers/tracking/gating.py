@@ -63,13 +63,20 @@ class Markers(Struct):
 
 
 @lean
+def point_in(m: Markers, xyz: Array, column: int) -> Vec:
+    """A frame's point in the world; NaN if it is hidden, or the column is -1."""
+    x = row(xyz, column) if column >= 0 else (0.0, 0.0, 0.0)
+    return apply(mat(m.to_world, 0), x) if 0 < dot(x, x) < FAR * FAR else (math.nan, math.nan, math.nan)
+
+
+@lean
 def load_frame(m: Markers, xyz: Array) -> int:
     """Copy a frame's markers into the world. Returns how many are visible."""
     visible = 0
     for i in range(len(m.joint)):
-        x = row(xyz, m.column[i]) if m.column[i] >= 0 else (0.0, 0.0, 0.0)
-        seen = 0 < dot(x, x) < FAR * FAR
-        put_row(m.measured, i, apply(mat(m.to_world, 0), x) if seen else (math.nan, math.nan, math.nan))
+        point = point_in(m, xyz, m.column[i])
+        seen = abs(point[0]) < math.inf
+        put_row(m.measured, i, point)
         m.use[i] = USED if seen else HIDDEN
         visible += seen
     return visible

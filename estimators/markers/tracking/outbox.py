@@ -11,6 +11,7 @@ from estimators.filter.smoother import Smoother
 from estimators.filter.state import Chain
 from estimators.markers.tracking import step
 from estimators.markers.tracking.gating import REJECTED, RELABELLED, Markers
+from estimators.markers.tracking.refit import count
 from estimators.numerics.jit import pinned
 from estimators.outputs import Notice, Output, State
 
@@ -88,13 +89,14 @@ class Outbox:
             (RELABELLED, "markers_relabelled", "carry each other's labels. That is being corrected"),
             (REJECTED, "markers_rejected", "cannot be where the cameras put them, and are left out"),
         ):
-            if names := self._names[self._markers.use == use].tolist():
+            if count(self._markers, use):
+                names = self._names[self._markers.use == use]
                 self._next_blame = now + _NOTICE_EVERY_S
                 self.warn(t, code, f"These markers {text}: {', '.join(names)}.")
 
-    def blame_far(self, t: float, now: float, far: Array) -> None:
+    def blame_far(self, t: float, now: float, far: list[int]) -> None:
         """Name the markers that cost strides by lying `far` from the model while they pass the gate, likewise."""
-        if now >= self._next_blame and far.any():
+        if now >= self._next_blame and far:
             self._next_blame = now + _NOTICE_EVERY_S
             self.warn(
                 t,

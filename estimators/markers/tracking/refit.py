@@ -1,5 +1,6 @@
 """Second opinions on the filter: the pose that one frame's markers give alone, and the labels that a pose gives."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,14 @@ from scipy.optimize import linear_sum_assignment
 
 from estimators.arrays import Array
 from estimators.filter.joint_angles import Readout, read
-from estimators.filter.marker_model import positions
+from estimators.filter.kinematics import place
 from estimators.filter.state import Chain
+from estimators.lie.vec3 import norm, put_row, row, sub
 from estimators.markers.geometry import length
-from estimators.markers.pose import fit_pose
-from estimators.markers.tracking.gating import HIDDEN, RELABELLED, Markers
+from estimators.markers.pose import fit_poses
+from estimators.markers.tracking.gating import HIDDEN, RELABELLED, Markers, point_in
 from estimators.markers.tracking.trust import Trust
-from estimators.markers.visibility import with_gaps
+from estimators.numerics.jit import brief
 
 _FIT_WITHIN = 0.05  # m: further than skin moves, so a marker beyond this does not fit
 _FITTING_SHARE = 0.7  # of the visible markers must fit; the rest may be strays, or swapped
@@ -28,7 +30,9 @@ class Fit(NamedTuple):
 
     points: Array
     errors: Array
-    possible: bool  # no leg joint is bent as none can be
+    seen: int  # markers,
+    fitting: int  # and how many of them fit
+    cost: float  # m²: the weighted sum of squared errors. A marker that does not fit costs the same however far off
 
     @property
     def good(self) -> Array:
@@ -38,27 +42,55 @@ class Fit(NamedTuple):
     @property
     def holds(self) -> bool:
         """Whether enough do to start from."""
-        return bool(self.good.sum() >= _FITTING_SHARE * np.isfinite(self.errors).sum())
+        return self.fitting >= _FITTING_SHARE * self.seen
 
 
 def points_of(m: Markers, xyz: Array, columns: Array) -> Array:
     """The points in these columns of a frame, in the world. The column -1 is hidden."""
-    return np.vstack([with_gaps(xyz), np.full(3, np.nan)])[columns] @ m.to_world[0].T
+    points = np.empty((len(columns), 3))
+    _fill_points(m, xyz, columns, points)
+    return points
 
 
-def fit_frame(c: Chain, m: Markers, readout: Readout, trust: Trust, points: Array, size: int) -> Fit:
-    """Put `c` in the pose that these points give, from scratch. `size` is that of a state's values."""
-    errors = fit_pose(c, m.joint, m.offset, points)
+@brief
+def _fill_points(m: Markers, xyz: Array, columns: Array, points: Array) -> None:
+    for i in range(len(columns)):
+        put_row(points, i, point_in(m, xyz, columns[i]))
+
+
+def fit_frame(c: Chain, m: Markers, xyz: Array, columns: Array) -> Fit:
+    """Put `c` in the pose that these columns of a frame give, from scratch."""
+    points = points_of(m, xyz, columns)
+    fit_poses(c, m.joint, m.offset, points[None])
+    return _fit_of(c, m, points)
+
+
+def _fit_of(c: Chain, m: Markers, points: Array) -> Fit:
+    errors = np.empty(len(points))
+    return Fit(points, errors, *_score(c, m, points, errors))
+
+
+@brief
+def _score(c: Chain, m: Markers, points: Array, errors: Array) -> tuple[int, int, float]:
+    """Fill in a `Fit`'s errors, and give the rest of it."""
+    seen = fitting = 0
+    cost = 0.0
+    for i in range(len(points)):
+        errors[i] = norm(sub(row(points, i), place(c, m.joint[i], row(m.offset, i))))
+        if errors[i] < math.inf:
+            seen += 1
+            fitting += errors[i] < _FIT_WITHIN
+            cost += m.weight[i] * min(errors[i], _FIT_WITHIN) ** 2
+    return seen, fitting, cost
+
+
+def is_possible(c: Chain, readout: Readout, trust: Trust, size: int) -> bool:
+    """Whether no leg joint of a pose is bent as none can be. `size` is that of a state's values."""
     values = np.empty(size)
     read(c, readout, 0.0, values)
     angles = values[: len(trust.limits)]
     within = (trust.limits[:, 0] < angles) & (angles < trust.limits[:, 1])
-    return Fit(points, errors, bool(within[trust.channel_of.any(axis=0)].all()))
-
-
-def cost(m: Markers, errors: Array) -> float:
-    """The weighted sum of squared errors, in m². A marker that does not fit costs the same however far off it is."""
-    return float(np.nansum(m.weight * np.minimum(errors, _FIT_WITHIN) ** 2))
+    return bool(within[trust.channel_of.any(axis=0)].all())
 
 
 def beats_filter(fit: Fit, c: Chain, m: Markers) -> bool:
@@ -66,10 +98,10 @@ def beats_filter(fit: Fit, c: Chain, m: Markers) -> bool:
 
     One that leaves more markers out never does: it has only turned its back on labels that the filter put right.
     """
-    errors = length(m.measured - positions(c, m.joint, m.offset))
-    own = cost(m, errors) + _RELABELLING * m.weight[m.use == RELABELLED].sum()
-    as_many = fit.good.sum() >= np.count_nonzero(errors < _FIT_WITHIN) or not (m.use == RELABELLED).any()
-    return fit.possible and fit.holds and bool(as_many and cost(m, fit.errors) + _CLEARLY_BETTER < own)
+    own = _fit_of(c, m, m.measured)
+    relabelled = float(m.weight[m.use == RELABELLED].sum()) if count(m, RELABELLED) else 0.0
+    as_many = fit.fitting >= own.fitting or not relabelled
+    return fit.holds and as_many and fit.cost + _CLEARLY_BETTER < own.cost + _RELABELLING * relabelled
 
 
 def match_points(m: Markers, xyz: Array, in_use: Array) -> Array | None:
@@ -89,6 +121,11 @@ def match_points(m: Markers, xyz: Array, in_use: Array) -> Array | None:
     return found
 
 
+def count(m: Markers, use: int) -> int:
+    """How many markers have this use in the frame last loaded."""
+    return int(m.use.tolist().count(use))
+
+
 def visible(m: Markers) -> int:
-    """How many markers the frame last loaded shows."""
-    return int(np.count_nonzero(m.use != HIDDEN))
+    """How many markers it shows."""
+    return len(m.use) - count(m, HIDDEN)

@@ -17,6 +17,7 @@ from estimators.markers import heading
 from estimators.markers.pose import marker_arrays
 from estimators.markers.tracking.gating import HIDDEN, NOISE, REJECTED, RELABELLED, USED, Markers, gate, load_frame
 from estimators.markers.tracking.trust import Trust, doubted_s, fits, judge
+from estimators.numerics.dense import transposed_times
 from estimators.numerics.jit import kernel, lean
 from estimators.outputs import MarkerUse
 
@@ -55,6 +56,8 @@ _TINY_SQUARE = 1e-12  # m², against a division by zero
 _NEARLY_LINEAR = 0.1  # rad or m; a larger correction is worked out again from where it leads
 _CONVERGED = _NEARLY_LINEAR / 3  # rad or m: the change between two iterations at which they stop
 _MOST_ITERATIONS = 6  # bounds the time that a frame can take
+
+EXAMPLE = (np.empty((0, 3)), 0.0, False, False, np.empty(0))  # of the arguments of `step` from `xyz` on
 
 
 def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
@@ -97,7 +100,7 @@ def step(
         return UNSEEN
     if not again:
         before = _widest_variance(c)
-        process_model.predict(c, dt)
+        process_model.predict_upper(c, dt)
         if _widest_variance(c) - before > _WIDEST_SD**2:
             return TOO_WIDE
     gate(c, m, m.noise[0].variance)
@@ -186,10 +189,11 @@ def _correct(c: Chain, m: Markers) -> float:
         for k in range(n):
             change = max(change, abs(work.step[k] + back[k]))
         converged = change < _CONVERGED
+    weighted = back[: c.state.rates.shape[1]]
+    transposed_times(weighted, work.scratch, work.step, c.model.used[:n])
     correction = 0.0
     for k in range(n):
-        for other in range(n):
-            correction += work.step[k] * work.scratch[k, other] * work.step[other]
+        correction += work.step[k] * weighted[k]
     update.accept(c, update.POSES)
     return correction / n if dot(row(c.state.origin, -1), row(c.state.origin, -1)) < math.inf else math.inf
 

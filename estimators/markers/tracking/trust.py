@@ -18,7 +18,7 @@ from estimators.body.sides import SIDES, other_side
 from estimators.body.skeleton import Skeleton
 from estimators.lie.vec3 import dot, row
 from estimators.markers.tracking.gating import HIDDEN, REJECTED, USED, Markers
-from estimators.numerics.jit import lean
+from estimators.numerics.jit import brief, lean
 from estimators.numerics.structs import Struct
 
 UNKNOWN, MISFIT = range(2)  # the faults
@@ -75,20 +75,32 @@ def faults(trust: Trust) -> list[tuple[int, int, float]]:
     """The faults that have lasted: the index of the side, the fault, and for how many seconds."""
     found = []
     for side, (unknown_s, misfit_s) in enumerate(trust.lasted.tolist()):
-        if trust.dose[side, MISFIT] >= _LASTS_S:
+        if trust.dose.item(side, MISFIT) >= _LASTS_S:
             found.append((side, MISFIT, misfit_s))
-        if unknown_s >= _LASTS_S and trust.dose[side, UNKNOWN] > _MOST_DOSE:
+        if unknown_s >= _LASTS_S and trust.dose.item(side, UNKNOWN) > _MOST_DOSE:
             found.append((side, UNKNOWN, unknown_s))
     return found
 
 
-def lone_misfits(trust: Trust, m: Markers) -> Array:
-    """Which markers are the one far marker of a leg that has misfitted for long enough, with all labels in order."""
-    in_order = (m.use == USED) | (m.use == HIDDEN)
-    limit = np.maximum(_MISFIT_M, _MISFIT_USUAL * trust.usual_error)
-    far = trust.marker_of & (m.use == USED) & (np.linalg.norm(m.residual, axis=1) >= limit)
-    alone = (far.sum(axis=1) == 1) & (trust.lasted[:, MISFIT] >= _LASTS_S / _LONE_MISFIT) & in_order.all()
-    return far[alone].any(axis=0)
+def lone_misfits(trust: Trust, m: Markers) -> list[int]:
+    """The markers that are the one far marker of a leg that has misfitted for long enough, with all labels in order."""
+    return sorted({_lone_misfit(trust, m, side) for side in range(len(SIDES))} - {-1})
+
+
+@brief
+def _lone_misfit(trust: Trust, m: Markers, side: int) -> int:
+    """That of one leg, or -1."""
+    if trust.lasted[side, MISFIT] < _LASTS_S / _LONE_MISFIT:
+        return -1
+    found = -1
+    for i in range(len(m.joint)):
+        if m.use[i] != USED and m.use[i] != HIDDEN:
+            return -1
+        if trust.marker_of[side, i] and m.use[i] == USED and not fits(trust, m, i):
+            if found >= 0:
+                return -1
+            found = i
+    return found
 
 
 @lean

@@ -173,5 +173,18 @@ def test_angles_are_the_cardan_sequence_y_x_z():
 
 
 def test_a_matrix_that_is_not_positive_definite_is_refused():
-    assert not dense.invert(np.diag([1.0] * 7 + [-1.0]), np.zeros((8, 4)))
-    assert not dense.invert(np.full((8, 8), np.nan), np.zeros((8, 4)))
+    assert not dense.invert(np.diag([1.0] * 7 + [-1.0]), np.zeros((8, 8)))
+    assert not dense.invert(np.full((8, 8), np.nan), np.zeros((8, 8)))
+    coupled = np.eye(16)
+    coupled[3, 12] = coupled[12, 3] = 2.0
+    assert not dense.invert(coupled, np.zeros((8, 16)))
+
+
+@pytest.mark.parametrize("size", [8, 16, 40])
+def test_an_inverse_keeps_its_digits_over_scales_as_far_apart_as_a_covariance_has(size):
+    rng = np.random.default_rng(size)
+    root = rng.normal(size=(size, 2 * size))
+    scales = np.outer(*[10 ** rng.uniform(-4, 3, size)] * 2)
+    matrix = scales * (root @ root.T)
+    assert dense.invert(matrix, np.zeros((8, size)))
+    assert_allclose(scales * matrix, np.linalg.inv(root @ root.T), atol=1e-13)

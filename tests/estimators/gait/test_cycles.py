@@ -127,10 +127,11 @@ def test_one_knee_without_position_is_enough():
 
 
 def test_history_stays_bounded():
-    history = History(2.0)
+    history = History(2.0, [1])
     for frame in range(5000):
-        history.add(State(frame / 100, None, LAYOUT, np.zeros(1)))
+        history.add(frame / 100, np.array([0, frame]))
         assert min(frame, 200) < len(history.times) < 500
+        np.testing.assert_allclose(history.rows, np.outer(history.times, [100, 1]))
 
 
 def test_steps_that_go_nowhere_are_left_out():
