@@ -28,7 +28,7 @@ markers = [{ name = "A", segment = "rod", offset = [0, 0, 0.1] }, { name = "B", 
 """
 # Maps whose keys come from the data.
 BY_NAME = {"channels", "joints", "by_marker", "gap_percent", "guessed", "left_out", "sensors", "streams", "groups"}
-BY_NAME |= {"angles_deg", "sd_deg", "bands_deg", "traits", "bad"}
+BY_NAME |= {"angles_deg", "sd_deg", "bands_deg", "traits", "bad", "calibrations"}
 
 
 def keys(value, path="", by_name=False):
