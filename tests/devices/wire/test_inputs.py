@@ -82,7 +82,7 @@ BAD = {
     "float64 bytes": (MARKERS, FRAME | {"xyz": bytes(48)}, "shape"),
     "too many markers": (MARKERS, FRAME | {"names": ["m"] * (MAX_MARKERS + 1)}, "markers"),
     "too large": (MARKERS, FRAME | {"note": bytes(MAX_MESSAGE_BYTES)}, "size"),
-    "deep msgpack": (MARKERS, b"\x81\xa1x" + b"\x91" * 100_000 + b"\x00", "nesting"),
+    "deep msgpack": (MARKERS, b"\x81\xa1x" + b"\x91" * 1_000_000 + b"\x00", "nesting"),
     "deep JSON": (MARKERS, b'{"x":' + b"[" * 100_000, "nesting"),
     "no accelerometer": (IMU, {"v": 1, "t": 0, "gyr": [0, 0, 0]}, "type"),
     "ragged batch": (IMU, SAMPLE | {"t": [0, 1], "gyr": [[0, 0, 0], [0]]}, "shape"),

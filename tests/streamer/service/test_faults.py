@@ -42,7 +42,7 @@ def test_bad_messages_are_counted_by_reason_and_cost_no_good_frame(tmp_path, cap
         "shape": [b"gait/ann/markers", msgpack.packb(good | {"xyz": []})],
         "time": [b"gait/ann/markers", msgpack.packb(good | {"t": math.nan})],
         "version": [b"gait/other/markers", msgpack.packb(good | {"v": 9})],
-        "nesting": [b"gait/ann/markers", b"\x81\xa1x" + b"\x91" * 5000 + b"\x00"],
+        "nesting": [b"gait/ann/markers", b"\x81\xa1x" + b"\x91" * 500_000 + b"\x00"],
         "topic": [b"gait/../x/markers\xff", msgpack.packb(good)],
         "subject": [b"gait/../markers", msgpack.packb(good)],
         "parts": [b"gait/ann/markers"],
