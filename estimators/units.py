@@ -75,6 +75,7 @@ _TOO_FAST_SHARE = 0.1  # Of a window's samples; an impact is briefer.
 _GRAVITY_ALONE_G = (0.7, 1.3)  # A mean reading outside this is not just gravity, and does not show the tilt.
 _STEADY_TILT_RAD = math.radians(20)  # A trunk's readings stay this near to one direction in walking.
 _WILD_TILTING_RAD_S = 8.0  # Kept up for a tenth of a window, this turns a sensor by 45°.
+_CALM_G = 0.4  # As an SD. A foot or shank that really turns so fast is shaken more.
 _LEAST_CLAIMED_TILT_RAD = 0.2  # As an SD. Less could come from a gyroscope's bias.
 _CLAIMED_OVER_FELT = 8.0  # Near 1 in rad/s and 57 in deg/s; this is their geometric mean.
 _GAP_STEPS = 4  # Rates cannot be integrated across a gap of more sample steps.
@@ -172,8 +173,9 @@ def _swings_while_upright(gyr: Array, acc: Array) -> bool:
     """Whether gravity keeps its direction though the rates, read as rad/s, swing wildly: a walking pelvis."""
     directions = acc / np.maximum(np.linalg.norm(acc, axis=1, keepdims=True), np.finfo(float).tiny)
     steady = np.linalg.norm(directions.mean(axis=0)) > math.cos(_STEADY_TILT_RAD)
+    calm = np.linalg.norm(acc.std(axis=0)) < _CALM_G * STANDARD_GRAVITY
     tilting = np.linalg.norm(np.cross(gyr, directions), axis=1)
-    return bool(steady and np.mean(tilting > _WILD_TILTING_RAD_S) > _TOO_FAST_SHARE)
+    return bool(steady and calm and np.mean(tilting > _WILD_TILTING_RAD_S) > _TOO_FAST_SHARE)
 
 
 def _tilts_more_than_felt(t: Array, gyr: Array, acc: Array) -> bool:

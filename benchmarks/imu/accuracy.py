@@ -3,10 +3,14 @@
 import numpy as np
 
 from benchmarks.imu.peer import vqf_errors
+from devices.walker.impairment import Impairment
+from devices.walker.sensors import Imus
+from devices.walker.walk import Walk
 from estimators.arrays import Array
 from estimators.body.channels import PLANES
 from tests.support.imu import recordings as real
 from tests.support.imu.faults import late
+from tests.support.imu.gaits import strides, usable
 from tests.support.imu.recordings import JOINTS, in_turns, run
 from tests.support.imu.simulations import EIGHT_FROM_S, arm_errors, arm_imus, drift, over_network, rms
 
@@ -26,6 +30,8 @@ def walks() -> None:
             errors = walk.errors(result, plane).values()
             show(f"{plane}, offset removed", [error.std() for error in errors])
             show(f"{plane}, as is", [rms(error) for error in errors])
+            if plane == "rotation":
+                show("hip rotation, printing zero", [rms(walk.angles[f"hip_{side}_rotation"]) for side in "rl"])
             print(f"  {plane}: {walk.within_two_sd(result, plane):.0%} of errors within 2 SD")
         rigid = walk.errors(run(in_turns(walk.imus), model="rigid"))
         show("flexion, offset removed, rigid model", [error.std() for error in rigid.values()])
@@ -37,6 +43,11 @@ def walks() -> None:
             show(f"range of knee {plane}, right and left", ranges, mean=False)
 
 
+def flexion_change(result: real.Run, clean: real.Run, t: Array, lag_s: float = 0.0) -> float:
+    channels = [f"{joint}_flexion" for joint in JOINTS]
+    return max(rms(result.degrees(one, t + lag_s) - clean.degrees(one, t)) for one in channels)
+
+
 def lags() -> None:
     print("one file late: RMS change of the worst flexion angle, in degrees, at -150, -50, 15, 50 and 150 ms")
     for name, walk in ("overground", real.overground()), ("treadmill", real.treadmill()):
@@ -45,9 +56,15 @@ def lags() -> None:
             worst = []
             for lag_s in -0.15, -0.05, 0.015, 0.05, 0.15:
                 result = run(in_turns([late(imu, lag_s * (imu.sensor == segment)) for imu in walk.imus]))
-                channels = [f"{joint}_flexion" for joint in JOINTS]
-                worst.append(max(rms(result.degrees(one, walk.t) - clean.degrees(one, walk.t)) for one in channels))
+                worst.append(flexion_change(result, clean, walk.t))
             show(f"{name}, {segment}", worst, mean=False)
+        worst = []
+        for seed in range(5):
+            given = np.random.default_rng(seed).uniform(0, 0.15, len(walk.imus))
+            result = run(in_turns([late(imu, lag_s) for imu, lag_s in zip(walk.imus, given, strict=True)]))
+            # No file's clock is the true one, so the states may be on any of them.
+            worst.append(min(flexion_change(result, clean, walk.t, lag_s) for lag_s in given))
+        show(f"{name}, each file 0 to 150 ms, five draws", worst, mean=False)
 
 
 def two_link() -> None:
@@ -67,6 +84,27 @@ def contacts() -> None:
                 f"  {kind} from the {source}: {np.sum(errors < 0.1)} of {len(errors)} found, {given} given, "
                 f"median error {1000 * np.median(errors):.0f} ms"
             )
+
+
+def patients() -> None:
+    print("the virtual walker, impaired")
+    for label, impairment in (
+        ("crouch", Impairment(crouch=np.radians(25))),
+        ("toes", Impairment(equinus=np.radians(20))),
+    ):
+        walk = Walk(12, stand_s=2, treadmill=False, impairment=impairment)
+        result = run(in_turns(list(Imus(walk).series().values())))
+        truth = walk.truth(result.t)
+        channels = [f"{joint}_flexion" for joint in JOINTS]
+        show(f"{label}, flexion as is", [rms(result.degrees(one) - np.degrees(truth.angle(one))) for one in channels])
+    for part in "foot", "shank":
+        errors = []
+        for stride_s, steps, stance in (2.2, 0.6, 0.7), (3.0, 0.5, 0.75), (4.0, 0.6, 0.72):
+            slow = Impairment(steps=steps, stance=stance)
+            walk = Walk(8 * stride_s, stand_s=2, treadmill=False, stride_time_s=stride_s, impairment=slow)
+            cycles = usable(strides(list(Imus(walk, (f"{part}_r",)).series().values())))
+            errors.append(float(np.median([cycle.measures["stance_percent"] for cycle in cycles])) - 100 * stance)
+        show(f"stance from a {part}, strides of 2.2, 3 and 4 s", errors, mean=False)
 
 
 def network() -> None:
@@ -112,5 +150,5 @@ def simulations() -> None:
 
 
 if __name__ == "__main__":
-    for section in walks, lags, two_link, contacts, network, occlusions, simulations:
+    for section in walks, lags, two_link, contacts, patients, network, occlusions, simulations:
         section()

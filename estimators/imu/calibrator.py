@@ -33,6 +33,7 @@ TOO_FEW = (
     "a few strides, at 20 samples a second or more, with the times in seconds."
 )
 _ZEROS = ("not_upright", "mean", "straightest", "brief", "standing", "stated")  # from the worst
+_LAG_LEFT_S = 2 * fault_tuning.OTHER_LAG_SD_S  # more than a hip's lag is mismeasured by
 _LAG_ROUNDS = 2  # a late sensor may move in what was taken for standing, which spoils the first measurement
 
 
@@ -151,10 +152,30 @@ def _without_lags(count: int, calibrated: Callable[[Array], Calibration]) -> tup
         remaining = LagFinder(found.placement, lags).remaining(np.array(joint_lags))
         if not remaining:
             break
-        lags["lag"][list(remaining)] += list(remaining.values())
+        more = np.zeros(count)
+        more[list(remaining)] = list(remaining.values())
+        lags["lag"] = _against_most(lags["lag"] + _for_every_joint(more, joint_lags, found.placement), found.placement)
         lags["lag"] *= np.abs(lags["lag"]) > fault_tuning.LEAST_LAG_S
         found = calibrated(lags)
     return found, lags
+
+
+def _for_every_joint(lags: Array, joint_lags: Sequence[float], placement: Placement) -> Array:
+    """The sensors' lags, with what they leave of a joint's added to all beyond it: every file may have its own."""
+    added = np.zeros(len(lags))
+    for link, joint in zip(placement.links(), joint_lags, strict=True):
+        left = joint - (lags[link.child] - lags[link.parent])
+        added[link.child] = added[link.parent] + (left if abs(left) > _LAG_LEFT_S else 0.0)
+    return lags + added
+
+
+def _against_most(lags: Array, placement: Placement) -> Array:
+    """Joints show only differences of lags. So the clock is that of most joined sensors, or of the first of equals."""
+    first = np.arange(len(lags))  # of the sensors that each is joined to
+    for link in placement.links():
+        first[link.child] = first[link.parent] if link.slip else link.child
+    agree = (first[:, None] == first) & (np.abs(lags[:, None] - lags) < fault_tuning.LEAST_LAG_S)
+    return lags - lags[[np.argmax(agree.sum(axis=1) * (first == own)) for own in first]]
 
 
 def _opening_in_step(ticks: Array, lags: Array, segments: Sequence[str], attempt: Attempt) -> Attempt:
@@ -211,7 +232,8 @@ def notices_of(candidate: Candidate, faults: list[Finding]) -> list[Notice]:
         stood = f"standing from {attempt.stand[0]:.1f} to {attempt.stand[1]:.1f} s and "
     text = f"Calibrated {', '.join(placement.segments)} from {stood}movement until {attempt.end:.1f} s."
     if stood and placement.zero != "stated" and any(link.slip for link in placement.links()):
-        text += " That posture is the angles' zero" + (", as corrected by the gait." if placement.assumed_deg else ".")
+        corrected = any(channel.endswith("flexion") for channel in placement.assumed_deg)
+        text += f" That posture is the angles' zero{', as corrected by the gait' * corrected}."
     faulty = [placement.segments[finding.sensor] for finding in faults]
     lags = [lag_notice(t, sensor.segment, sensor.lag_s) for sensor in placement.sensors if sensor.lag_s and not faults]
     return [Notice(t, "info", "calibrated", text), *find_warnings(found, attempt, faulty), *lags]

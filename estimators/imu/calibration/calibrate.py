@@ -97,7 +97,7 @@ def calibrate(
         # Sensors that are followed alone drift by degrees after a short stand. Joined, they find their biases.
         first = np.array([track.orientation[rows.start] for track in tracks])
         joined = OrientationFilter(Placement(sensors), first, float(t[rows.start]), still=attempt.unbroken)
-        posture = find_posture(tracks, joined.run(ticks[rows]), period, zero)
+        posture = find_posture(tracks, joined.run(ticks[rows]), period, zero, float(np.ptp(t[stand])))
     angles = posture.angles if zero == "mean" else posture.angles | dict(standing_deg)
     sensors = tuple(_standing_at(sensor, angles) for sensor in sensors)
     placement = Placement(sensors, tuning.ZERO_SD[zero], zero, posture.angles, posture.stood)

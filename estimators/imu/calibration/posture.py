@@ -56,11 +56,11 @@ class _Leg:
         return f"{joint}_{self.side}_{plane}"
 
 
-def find_posture(tracks: list[Track], walked: Array, period: float, zero: Zero) -> Posture:
+def find_posture(tracks: list[Track], walked: Array, period: float, zero: Zero, stood_s: float) -> Posture:
     """`walked` has the (samples, sensors) `SEGMENT` records of the first strides, with that posture as zero."""
     posture = Posture()
     legs = [_Leg(side, tracks, walked, period) for side in SIDES]
-    soft = _soft_knees(legs, zero)
+    soft = _soft_knees(legs, zero, stood_s)
     for leg in legs:
         if zero != "stated":
             _note_knee(posture, leg, soft.get(leg.side, 0.0), zero)
@@ -73,10 +73,10 @@ def _straightest(knee: Array) -> float:
     return float(np.quantile(knee[:, 0], tuning.STRAIGHTEST_SHARE))
 
 
-def _soft_knees(legs: list[_Leg], zero: Zero) -> dict[str, float]:
+def _soft_knees(legs: list[_Leg], zero: Zero, stood_s: float) -> dict[str, float]:
     """By side: how bent each knee was, if walking straightened it well beyond that."""
     beyond = {leg.side: -_straightest(leg.knee) for leg in legs if leg.knee is not None}
-    if zero == "standing" and beyond:
+    if zero == "standing" and stood_s > tuning.SETTLED_S and beyond:
         # One knee that snaps back is a finding, so only what both share counts. With one leg measured, half does.
         shared = (min(beyond.values()) - tuning.STRAIGHTER_IN_WALKING_DEG) * len(beyond) / 2
         beyond = dict.fromkeys(beyond, shared)

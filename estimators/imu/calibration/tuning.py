@@ -52,6 +52,7 @@ PAUSED_SHARE = 0.1  # of the upright time
 # Standing with soft knees. Healthy.
 STRAIGHTEST_SHARE = 0.03  # the quantile of the knee's flexion in walking that counts as straight
 STRAIGHTER_IN_WALKING_DEG = 4.0  # than in standing, a straight knee may be
+SETTLED_S = 0.6  # a shorter stillness may be the start of a step, which says nothing of how the person stands
 SOFTEST_KNEE_DEG = 12.0  # more would be plain to see, and is to be stated
 LEAST_BEND_DEG = 1.0  # less is not worth an assumption
 USUAL_KNEE_TWIST_DEG = 5.0  # by this much a knee's mean rotation in walking may really differ from standing

@@ -46,6 +46,18 @@ def test_a_file_that_is_late_costs_under_half_a_degree(data, name, segment):
         assert rms(late.degrees(channel, t) - clean.degrees(channel, t)) < 0.5
 
 
+def test_a_whole_leg_that_is_late_does_not_move_the_others_clock():
+    result = run(in_turns([faults.late(imu, 0.15 * imu.sensor.endswith("_r")) for imu in scenes.imus()]))
+    assert scenes.worst(result, plane="flexion") < 1
+
+
+def test_a_brisk_foot_is_not_taken_to_send_degrees(data):
+    (foot,) = (imu for imu in real.overground().imus if imu.sensor == "foot_r")
+    brisk = replace(foot, t=foot.t / 1.6, gyr=1.6 * foot.gyr)
+    assert "imu_units" not in run(in_turns([brisk])).warnings
+    assert "imu_units" in run(in_turns([replace(brisk, gyr=np.degrees(brisk.gyr))])).warnings
+
+
 def test_a_bias_of_twenty_degrees_a_second_still_calibrates():
     result = run(in_turns([faults.biased(imu, (20, -20, 20)) for imu in scenes.imus(KNEE)]))
     assert not result.warnings
