@@ -19,8 +19,7 @@ _KNEE_FOLDS = 0.3  # and as the shank, which had all but stopped turning, starts
 PEAK_WITHIN_S = 0.12  # in walking, the toes-down peaks come this soon before and after the swing,
 _PEAK_WITHIN_SHARE = 0.15  # or in a slow walk within this share of the stance,
 _LATEST_PEAK_S = 0.4  # up to this
-_SLOW_STANCE_S = 1.2  # after a longer one, a leg is set down slowly too,
-_STANCE_PER_SWING = 4.0  # unless it swings more briskly than this, as from standing
+_SLOW_STANCE_S = 1.2  # after two longer ones, a leg is set down slowly too; one may be a pause
 _BEFORE_LANDING_S = 0.05  # the search for a strike starts this early, to hold a sample from before the rise
 
 _LONGEST_RUNNING_CONTACT_S = 0.45  # the slowest jog's
@@ -75,9 +74,9 @@ def push_off_s(stance_s: float) -> float:
     return min(max(PEAK_WITHIN_S, _PEAK_WITHIN_SHARE * stance_s), _LATEST_PEAK_S)
 
 
-def landing_s(stance_s: float, swing_s: float) -> float:
-    """How long after a walker's swing the toes-down rate peaks, at most. `stance_s` is of the stance before it."""
-    return push_off_s(min(stance_s, _STANCE_PER_SWING * swing_s)) if stance_s > _SLOW_STANCE_S else PEAK_WITHIN_S
+def landing_s(stance_s: float) -> float:
+    """How long after a walker's swing the toes-down rate peaks, at most. `stance_s` is the shorter of the last two."""
+    return push_off_s(stance_s) if stance_s > _SLOW_STANCE_S else PEAK_WITHIN_S
 
 
 def walking_off(push: Motion, on_foot: bool) -> float:

@@ -117,6 +117,7 @@ class _Leg:
         self._swept = 0.0
         self._fastest = 0.0
         self._running = False
+        self._stance_s = 0.0  # the last one's
         self._landing_s = 0.0
         self._next_look = -math.inf
         self._settled = math.inf  # when the last strike's footfall is due
@@ -140,7 +141,6 @@ class _Leg:
             elif rate >= 0:
                 self._phase = _Phase.LANDING
                 self._landed = t
-                self._landing_s = imu_contacts.landing_s(self._off - self._strike, t - self._lifted)
                 self._next_look = t + (_RUNNING_LANDING_S if self._running else self._landing_s)
             return None
         if self._phase is _Phase.LANDING:
@@ -189,6 +189,8 @@ class _Leg:
         events = self._footfall(until=off)
         earliest = max(start, off - max(_REST_BEFORE_S, min(self._strike - self._off, _LONGEST_SWING_S / 2)))
         self._rested = self._trail.motion(self.sensor, earliest, off).rest()
+        self._landing_s = imu_contacts.landing_s(min(self._stance_s, off - self._strike))
+        self._stance_s = off - self._strike
         self._off = off
         self._phase = _Phase.SWING
         return [*events, Event(off, self._side, "off")]

@@ -22,7 +22,7 @@ from estimators.imu.faults.feet import check_foot
 from estimators.imu.faults.kinds import Finding
 from estimators.imu.faults.lags import LagFinder, joint_lag, lag_notice, lag_terms
 from estimators.imu.faults.repeats import no_repeats, screen
-from estimators.imu.placement import FROM_PELVIS, LEGS, Placement, part
+from estimators.imu.placement import ARMS, FROM_PELVIS, LEGS, Placement, part
 from estimators.imu.sync.retime import LAG, retimed
 from estimators.imu.sync.samples import is_present, join, times_of
 from estimators.imu.sync.signals import to_si
@@ -34,6 +34,7 @@ TOO_FEW = (
 )
 _ZEROS = ("not_upright", "mean", "straightest", "brief", "standing", "stated")  # from the worst
 _LAG_LEFT_S = 2 * fault_tuning.OTHER_LAG_SD_S  # more than a hip's lag is mismeasured by
+_ARM_LAG_S = 0.05  # and an arm's, which is raised too slowly to show less
 _LAG_ROUNDS = 2  # a late sensor may move in what was taken for standing, which spoils the first measurement
 
 
@@ -148,6 +149,10 @@ def _without_lags(count: int, calibrated: Callable[[Array], Calibration]) -> tup
             if track.parent and track.fit
             else math.nan
             for track in found.tracks[1:]
+        ]
+        on_arm = [part(track.segment) in ARMS for track in found.tracks[1:]]
+        joint_lags = [
+            0.0 if arm and abs(lag) < _ARM_LAG_S else lag for arm, lag in zip(on_arm, joint_lags, strict=True)
         ]
         remaining = LagFinder(found.placement, lags).remaining(np.array(joint_lags))
         if not remaining:

@@ -108,7 +108,7 @@ ADVANCE_WEIGHT = 3.0  # a foot that surely advances outweighs its lean, which a 
 TURNING_S = 0.05  # the SD of the Gaussian that keeps a mere reversal of its turning from seeming a rest
 RISE_DRIFT_S = 0.3  # the SD of the Gaussian that finds the vertical velocity's drift,
 TRUNK_IMPACT_S = 0.04  # and of the one that smooths impacts out of the acceleration
-USUAL_TURNOUT = math.radians(5)  # by this much a healthy leg's swing seems off its plane anyway
+USUAL_TURNOUT = math.radians(6)  # by this much a healthy leg's swing seems off its plane anyway
 
 # Warnings
 SHORT_STAND_S = 0.45 * STAND_S  # less than two blocks

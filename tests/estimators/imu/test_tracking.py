@@ -83,6 +83,7 @@ def test_an_arm_passes_gimbal_lock_without_a_spike(model):
     errors = arm_errors(result)[eight]
     assert np.abs(result.degrees("shoulder_r_adduction")[eight]).max() > 87
     assert errors.max() < 4
+    assert "imu_lag" not in result.warnings
     assert np.abs(np.diff(errors, axis=0)).max() < 0.5
 
 
