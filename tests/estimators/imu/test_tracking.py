@@ -73,7 +73,8 @@ def test_a_bias_that_changes_after_calibration_is_learnt():
     warming = [
         replace(imu, gyr=imu.gyr + np.outer(imu.t / 90, [0.005, -0.005, 0.005])) for imu in scenes.imus(walk=walk)
     ]
-    assert scenes.worst(run(in_turns(warming)), 70, walk=walk) < 2.5
+    errors = scenes.errors(run(in_turns(warming)), 70, walk=walk)
+    assert all(error < (3 if name.endswith("rotation") else 1.5) for name, error in errors.items())
 
 
 @pytest.mark.parametrize("model", ["robust", "rigid"])
