@@ -2,16 +2,19 @@
 
 import time
 
+import msgspec
 import numpy as np
 import zmq
 
-from benchmarks.service.serving import Served, seq_of, walk_payloads
+from benchmarks.service.serving import Served, walk_payloads
 
 RATE_HZ = 100
 STAGGER = 7  # frames between two people's places in the walk, so that they are not in step
 QUIET_S = 1.0  # With no state for so long, none is still to come.
 MORE = int(zmq.SNDMORE)
 NOT_WAITING = int(zmq.NOBLOCK)
+SEQ_KEY = msgspec.msgpack.encode("seq")  # the last of a state's keys
+decode = msgspec.msgpack.Decoder(int).decode
 send = zmq.backend.Socket.send
 receive = zmq.backend.Socket.recv
 
@@ -29,6 +32,7 @@ class Crowd:
         self._received = np.full((ticks, people), np.nan)
         self._push = service.sender.socket
         self._sub = service.subscriber.socket
+        self._watched = [(self._sub, int(zmq.POLLIN))]
         for topic in self._person_of:
             self._sub.subscribe(topic)
         time.sleep(0.5)
@@ -44,7 +48,7 @@ class Crowd:
             due += 1 / RATE_HZ
             self._take_waiting()
             while (left_s := due - time.perf_counter()) > 0:
-                if self._sub.poll(max(1, int(1000 * left_s))):
+                if zmq.zmq_poll(self._watched, max(1, int(1000 * left_s))):
                     self._take_waiting()
             self.tick = tick + 1
 
@@ -66,7 +70,8 @@ class Crowd:
                 person = self._person_of.get(receive(self._sub, NOT_WAITING))
                 payload = receive(self._sub)
                 if person is not None:
-                    self._received[seq_of(payload) - STAGGER * person, person] = time.perf_counter()
+                    seq = decode(payload[payload.rindex(SEQ_KEY) + len(SEQ_KEY) :])
+                    self._received[seq - STAGGER * person, person] = time.perf_counter()
                     states += 1
         except zmq.Again:
             return states

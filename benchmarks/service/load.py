@@ -1,9 +1,10 @@
 """People who all begin at the same moment, recording on: 26 markers at 100 Hz each.
 
-`python -m benchmarks.service.load 32 64` tries just those numbers.
+`python -m benchmarks.service.load 32 64` tries just those numbers. With `--seconds 60`, the run goes on past the
+moment at which all their monitors fit a baseline and start to score strides.
 """
 
-import sys
+import argparse
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,15 +35,15 @@ class Result:
         return self.missing == 0 and self.p99_ms < LIMIT_MS
 
 
-def measure(people: int) -> Result:
+def measure(people: int, seconds: int) -> Result:
     with served() as service:
-        crowd = Crowd(service, people, SECONDS)
+        crowd = Crowd(service, people, seconds)
         crowd.stream(SETTLED_S)
         cpu_s = service.cpu_s()
         size = service.recorded_bytes()
-        crowd.stream(SECONDS - SETTLED_S, carry_on=True)
-        cores = (service.cpu_s() - cpu_s) / (SECONDS - SETTLED_S)
-        disk = (service.recorded_bytes() - size) / 1e6 / (SECONDS - SETTLED_S)
+        crowd.stream(seconds - SETTLED_S, carry_on=True)
+        cores = (service.cpu_s() - cpu_s) / (seconds - SETTLED_S)
+        disk = (service.recorded_bytes() - size) / 1e6 / (seconds - SETTLED_S)
         crowd.drain()
         memory = service.memory_mb()
     delays = crowd.delays_s()
@@ -55,13 +56,17 @@ def measure(people: int) -> Result:
 
 
 def main() -> None:
-    asked = [int(word) for word in sys.argv[1:]]
+    parser = argparse.ArgumentParser()
+    parser.add_argument("people", type=int, nargs="*")
+    parser.add_argument("--seconds", type=int, default=SECONDS)
+    options = parser.parse_args()
+    asked = options.people
     print(
         "| People | Missing in the first 7 s | Caught up after, s | Missing then | Median, ms | 99th percentile, ms "
         "| Cores | Memory, MB | Disk, MB/s |\n|---|---|---|---|---|---|---|---|---|"
     )
     for people in asked or range(40, 201, 20):
-        result = measure(people)
+        result = measure(people, options.seconds)
         print(
             f"| {people} | {result.missing_before} | {result.caught_up_s:.1f} | {result.missing} "
             f"| {result.median_ms:.1f} | {result.p99_ms:.1f} | {result.cores:.2f} | {result.memory_mb:.0f} "
