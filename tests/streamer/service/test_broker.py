@@ -157,3 +157,21 @@ def test_each_publishers_wrong_keys_or_topic_are_named_at_once(caplog):
     lines = [record.getMessage() for record in caplog.records if "Refused" in record.getMessage()]
     assert [sum(f"'{topic}'" in line for line in lines) for topic in topics] == [1, 1, 1, 1]
     assert sum("'accel', 'gyro'" in line for line in lines) == 2
+
+
+def test_on_a_shared_broker_only_topics_meant_for_us_are_named(mosquitto, caplog):  # noqa: F811
+    ours = ("/gait/ann/imu/shank_l", "Gait/ann/imu/shank_l", "esp32/foot_l")
+
+    async def publish():
+        async with MqttLink(mosquitto.url) as link:
+            for _ in range(100):
+                for topic in ("home/temperature", *ours):
+                    await link.send(topic, b"{}")
+                await asyncio.sleep(0.05)
+                if all(f"'{topic}'" in caplog.text for topic in ours):
+                    return
+
+    with serving(mqtt=mosquitto.url):
+        run(publish())
+    assert all(f"'{topic}'" in caplog.text for topic in ours)
+    assert "home/temperature" not in caplog.text
