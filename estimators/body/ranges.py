@@ -37,8 +37,10 @@ def angle_limits(channels: tuple[str, ...]) -> Array:
 
 def impossible_angles(channels: Sequence[str], angles: Array) -> dict[str, float]:
     """The channels that pass their limits in one stride's (points, channels) radians, each with its largest angle."""
-    least, most = angle_limits(tuple(channels))
-    low = angles.min(axis=0)
-    high = angles.max(axis=0)
-    beyond = (low < least) | (high > most) | ((high - low > _WIDEST_SWEEP) & (most < math.inf))
-    return {channels[index]: float(max(low[index], high[index], key=abs)) for index in np.flatnonzero(beyond).tolist()}
+    ranges = zip(angles.min(axis=0).tolist(), angles.max(axis=0).tolist(), strict=True)
+    limits = angle_limits(tuple(channels)).T.tolist()
+    return {
+        channel: max(low, high, key=abs)
+        for channel, (low, high), (least, most) in zip(channels, ranges, limits, strict=True)
+        if low < least or high > most or (high - low > _WIDEST_SWEEP and most < math.inf)
+    }

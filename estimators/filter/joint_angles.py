@@ -134,6 +134,7 @@ def read(c: Chain, r: Readout, heading: float, out: Array) -> int:
     model, state = c.model, c.state
     count = len(r.channels)
     n = model.first[-1]
+    travel = so3.exp((0.0, 0.0, heading))
     for i in range(count):
         proximal, distal = r.channels[i, PROXIMAL], r.channels[i, DISTAL]
         plane = r.channels[i, PLANE]
@@ -142,7 +143,7 @@ def read(c: Chain, r: Readout, heading: float, out: Array) -> int:
             angle = dot(turn, row(model.axis, distal))
             jacobian = row(state.angular_jacobian, model.first[distal])
         else:
-            base = mat(state.world, proximal) if proximal >= 0 else so3.exp((0.0, 0.0, heading))
+            base = mat(state.world, proximal) if proximal >= 0 else travel
             angle = so3.cardan_angle(times(transpose(base), mat(state.world, distal)), plane)
             jacobian = _cardan_jacobian(base, mat(state.world, distal), plane)
         out[i] = r.channels[i, SIGN] * (angle - r.zero[i])

@@ -14,15 +14,13 @@ is applied joint by joint and never formed.
 
 from typing import Any
 
-import numpy as np
-
 from estimators.arrays import Array
 from estimators.filter.kinematics import displace, forward
 from estimators.filter.state import SHIFT_JERK, TURN_JERK, Chain
-from estimators.lie.vec3 import Mat
+from estimators.lie.vec3 import Mat, Vec
 from estimators.numerics.dense import transpose
 from estimators.numerics.jit import inlined, lean
-from estimators.numerics.simd import LANES, fma, item, load, mirror, store, zeros
+from estimators.numerics.simd import LANES, fma, item, load, mirror, prefetch, store, zeros
 
 # The SDs of a fresh start. They are wide, since the person may be in mid-stride.
 _START_POSE_SD = 0.3  # rad, or m
@@ -37,14 +35,20 @@ def reset(
     acceleration_sd: float = _START_ACCELERATION_SD,
 ) -> None:
     """Start at the present pose, at rest, with these SDs for every coordinate."""
-    n = c.model.first[-1]
-    variance = np.repeat(np.square([pose_sd, velocity_sd, acceleration_sd]), n).reshape(3, n)
-    if c.model.first[1] == 6:  # a free root
-        variance[2, :3] *= SHIFT_JERK / TURN_JERK
-    c.state.rates[:] = 0
-    c.state.cov[:] = np.eye(len(c.state.cov))
-    c.state.cov[c.model.used, c.model.used] = variance.ravel()
+    c.state.rates.fill(0.0)
+    c.state.cov.fill(0.0)
+    _set_variances(c, (float(pose_sd), float(velocity_sd), float(acceleration_sd)))
     forward(c)
+
+
+@lean
+def _set_variances(c: Chain, sd: Vec) -> None:
+    m = c.state.rates.shape[1]
+    for order in range(3):
+        for k in range(m):
+            shifts = order == 2 and k < 3 and c.model.first[1] == 6  # the acceleration of a free root's translation
+            variance = sd[order] ** 2 * (SHIFT_JERK / TURN_JERK if shifts else 1.0)
+            c.state.cov[order * m + k, order * m + k] = variance if k < c.model.first[-1] else 1.0
 
 
 @lean
@@ -71,9 +75,10 @@ def predict_upper(c: Chain, dt: float) -> None:
     steps = work.scratch[:m]
     # F P, and for the rates' own block F P Fᵀ
     for k in range(n):
+        for j in range(0, 3 * m, LANES):
+            prefetch(cov, k, j)
+            store(steps, k, j, fma(half, load(cov, 2 * m + k, j), fma(dt, load(cov, m + k, j), zeros())))
         for j in range(0, m, LANES):
-            for at in range(j, 3 * m, m):
-                store(steps, k, at, fma(half, load(cov, 2 * m + k, at), fma(dt, load(cov, m + k, at), zeros())))
             mixed = fma(dt, load(cov, 2 * m + k, 2 * m + j), load(cov, m + k, 2 * m + j))
             store(cov, m + k, m + j, fma(dt, mixed, fma(dt, load(cov, 2 * m + k, m + j), load(cov, m + k, m + j))))
             store(cov, m + k, 2 * m + j, mixed)

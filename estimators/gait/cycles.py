@@ -21,15 +21,13 @@ from estimators.gait.activity import (
     on_stairs,
 )
 from estimators.gait.distrust import DistrustedSpans
-from estimators.gait.history import TIME, History, body_size, facing, from_above, keep_point
+from estimators.gait.history import TIME, History, body_size, facing, from_above, keep_point, resample
 from estimators.gait.measures import Stride, distance_measures, rise, time_measures
 from estimators.gait.suspicion import Suspicion
-from estimators.numerics.interpolate import interpolate
 from estimators.numerics.jit import brief
 from estimators.outputs import Cycle, Event, Layout, Notice, State
 
 POINTS = 101  # of a cycle, so that an index is a percentage
-_GRID = np.linspace(0.0, 1.0, POINTS)
 
 # Distances are an adult's, and are scaled to the person's size.
 LONGEST_STRIDE_S = 12.0  # strikes further apart belong to separate walks
@@ -148,9 +146,11 @@ class CycleCutter:
             leg.strike = -math.inf
 
     def _take(self, events: Sequence[Event]) -> list[Cycle]:
-        self._events.extend(event for event in events if not isinstance(event, Footfall))
-        strikes = (event for event in events if event.kind == "strike")
-        self._waiting.extend(strike for strike in strikes if isinstance(strike, Footfall) == self._footfalls)
+        for event in events:
+            if not isinstance(event, Footfall):
+                self._events.append(event)
+            if event.kind == "strike" and isinstance(event, Footfall) == self._footfalls:
+                self._waiting.append(event)
         cycles = []
         while self._waiting and self._waiting[0].t <= self._last_t:
             strike = self._waiting.popleft()
@@ -170,10 +170,9 @@ class CycleCutter:
         side, start, end = stride.side, stride.start, stride.end
         leg = self._legs[side]
         values = self._history.around(start, end)
-        t = values[:, TIME]
         gap = _has_gap(values, leg.flexion_sd, self._largest_sd)
         placed = self._layout.has_position
-        if gap and (_holds_pause(leg, stride) or (placed and self._left_the_room(t, values))):
+        if gap and (_holds_pause(leg, stride) or (placed and self._left_the_room(values))):
             leg.recent.clear()
             leg.kept = False
             return None
@@ -197,7 +196,8 @@ class CycleCutter:
         if activity != leg.activity:  # the strides before it say nothing of this one's pace
             leg.recent.clear()
             leg.activity = activity
-        angles = _resample(t, values.take(leg.angles, axis=1), start + stride.seconds * _GRID)
+        angles = np.empty((POINTS, len(leg.angles)))
+        resample(values, leg.angles, start, end, angles)
         left_out = (
             self._distrusted.reason(side, start, end)
             or ("gap" if gap else None)
@@ -216,8 +216,9 @@ class CycleCutter:
         self._suspicion.add(cycle, placed and other_heel is not None and not stride.other_strikes)
         return cycle
 
-    def _left_the_room(self, t: Array, values: Array) -> bool:
+    def _left_the_room(self, values: Array) -> bool:
         """Whether a long gap lies between two walks. After a dropout, the person is where they were heading."""
+        t = values[:, TIME]
         last = int(np.diff(t).argmax())
         seconds = t[last + 1] - t[last]
         if seconds <= _EMPTY_ROOM_S:
@@ -312,12 +313,3 @@ def _leg(layout: Layout, side: str, columns: list[int]) -> _Leg:
         keep_point(layout, f"heel_{side}", columns),
         keep_point(layout, f"toe_{side}", columns),
     )
-
-
-def _resample(t: Array, angles: Array, times: Array) -> Array:
-    """Linear interpolation of all channels at once, the short way round where an angle wraps."""
-    if not angles.size:  # feet or shanks alone
-        return np.empty((len(times), 0))
-    if angles.max() - angles.min() > math.pi:
-        angles = np.unwrap(angles, axis=0)
-    return interpolate(times, t, angles)

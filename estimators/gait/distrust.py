@@ -45,9 +45,7 @@ class DistrustedSpans:
 
     def reason(self, side: Side, start: float, end: float, last: bool = False) -> str | None:
         """The first or the `last` reason given against any part of one leg's stride."""
-        touching = (
-            span
-            for span in (reversed(self._spans) if last else self._spans)
-            if span.side in (None, side) and span.start <= end and span.end >= start
-        )
-        return next((span.reason for span in touching), None)
+        for span in reversed(self._spans) if last else self._spans:
+            if span.end >= start and span.start <= end and span.side in (None, side):
+                return span.reason
+        return None

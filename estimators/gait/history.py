@@ -12,6 +12,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.body.sides import SIDES
+from estimators.numerics.interpolate import ON_SAMPLE
 from estimators.numerics.jit import brief, entry_point
 from estimators.numerics.structs import Struct
 from estimators.outputs import Layout, State
@@ -39,7 +40,7 @@ class History:
         self._table = _Table(np.array(columns, dtype=np.int64), np.empty((_TRIM_EVERY, len(columns) + 1)))
         self._end = 0  # the row after the latest state's
         self._room = _TRIM_EVERY
-        self._put = entry_point(_put, self._table, 0, 0.0, np.empty(0))
+        self._put = entry_point(_put, self._table, 0, 0.0, np.empty(4)[::2])  # values of any stride
 
     @property
     def rows(self) -> Array:
@@ -47,8 +48,8 @@ class History:
         return self._table.rows[self._end - len(self.times) : self._end]
 
     def add(self, t: float, values: Array) -> None:
-        """Keep a state that is later than all before it."""
-        self._put(self._table, self._end, t, np.ascontiguousarray(values, float))
+        """Keep a state that is later than all before it. Its values must be floats."""
+        self._put(self._table, self._end, t, values)
         self.times.append(t)
         self._end += 1
         self._room -= 1
@@ -82,6 +83,34 @@ class History:
     def around(self, start: float, end: float) -> Array:
         """The rows of the fewest states that span this period, as far as there are any."""
         return self.rows[max(0, bisect_right(self.times, start) - 1) : bisect_left(self.times, end) + 1]
+
+
+@brief
+def resample(rows: Array, columns: Array, start: float, end: float, out: Array) -> None:
+    """Fill `out` with the angles in these columns at even times, linearly, and the short way round where one wraps.
+
+    The rows must span the period. On a row's own time that row counts alone, so that a NaN beside it does not spread.
+    """
+    for k in range(len(columns)):
+        column = columns[k]
+        i = 0
+        turns = 0.0  # radians that undo the wraps up to row i
+        for point in range(len(out)):
+            t = start + (end - start) * point / (len(out) - 1)
+            while i + 1 < len(rows) and rows[i + 1, TIME] - t <= ON_SAMPLE * (rows[i + 1, TIME] - rows[i, TIME]):
+                turns += _unwrapping(rows[i + 1, column] - rows[i, column])
+                i += 1
+            out[point, k] = rows[i, column] + turns
+            share = (t - rows[i, TIME]) / (rows[i + 1, TIME] - rows[i, TIME]) if i + 1 < len(rows) else 0.0
+            if share > ON_SAMPLE:
+                change = rows[i + 1, column] - rows[i, column]
+                out[point, k] += share * (change + _unwrapping(change))
+
+
+@brief
+def _unwrapping(change: float) -> float:
+    """The whole turns that bring a change of angle within half a turn."""
+    return -math.tau * np.rint(change / math.tau) if abs(change) > math.pi else 0.0
 
 
 @brief

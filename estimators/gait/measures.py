@@ -26,12 +26,15 @@ class Stride:
     @classmethod
     def among(cls, events: Sequence[Event], side: Side, start: float, end: float) -> "Stride":
         """The stride between two strikes of one foot."""
-        within = [event for event in events if start < event.t < end]
-
-        def times(own: bool, kind: str) -> list[float]:
-            return [event.t for event in within if (event.side == side) == own and event.kind == kind]
-
-        return cls(side, start, end, times(True, "off"), times(False, "off"), times(False, "strike"))
+        stride = cls(side, start, end, [], [], [])
+        for event in events:
+            if not start < event.t < end:
+                continue
+            if event.side != side:
+                (stride.other_offs if event.kind == "off" else stride.other_strikes).append(event.t)
+            elif event.kind == "off":
+                stride.offs.append(event.t)
+        return stride
 
     @property
     def seconds(self) -> float:

@@ -30,6 +30,8 @@ class TrialSpans:
 
     def label(self, found: Sequence[Event | Cycle]) -> list[Event | Cycle]:
         """The same, each with the trial that holds all of it."""
+        if len(self._changes) == 1 and self._trial is None:
+            return list(found)
         labelled = []
         for item in found:
             start, end = (item.t, item.t) if isinstance(item, Event) else (item.start, item.end)

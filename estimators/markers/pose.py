@@ -50,20 +50,22 @@ def fit_poses(c: Chain, joints: Array, offsets: Array, xyz: Array) -> Poses:
         raise ValueError(f"Frames of shape {xyz.shape[1:]} do not fit {len(offsets)} markers.")
     count = len(c.model.parent)
     poses = Poses(np.empty((len(xyz), count, 3, 3)), np.empty((len(xyz), count, 3, 3)), np.empty((len(xyz), count, 3)))
-    _fit_each(c, joints, offsets, np.array(xyz, dtype=float, order="C"), np.zeros(count, MOMENTS), poses)
+    _fit_each(c, joints, offsets, np.array(xyz, dtype=float, order="C"), np.zeros(count, MOMENTS), *poses)
     return poses
 
 
 @kernel
-def _fit_each(c: Chain, joints: Array, offsets: Array, xyz: Array, moments: Array, poses: Poses) -> None:
+def _fit_each(
+    c: Chain, joints: Array, offsets: Array, xyz: Array, moments: Array, local: Array, world: Array, origin: Array
+) -> None:
     for frame in range(len(xyz)):
         line_up(c, joints, offsets, xyz[frame])
         for reach in _REACHES:
             descend(c, joints, offsets, xyz[frame], moments, reach)
         for j in range(len(c.model.parent)):
-            put_mat(poses.local[frame], j, mat(c.state.local, j))
-            put_mat(poses.world[frame], j, mat(c.state.world, j))
-            put_row(poses.origin[frame], j, row(c.state.origin, j))
+            put_mat(local[frame], j, mat(c.state.local, j))
+            put_mat(world[frame], j, mat(c.state.world, j))
+            put_row(origin[frame], j, row(c.state.origin, j))
 
 
 @lean

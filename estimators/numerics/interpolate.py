@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from estimators.arrays import Array
 
-_ON_SAMPLE = 1e-9  # share of an interval within which a place is the sample itself, so a NaN beside it does not spread
+ON_SAMPLE = 1e-9  # share of an interval within which a place is the sample itself, so a NaN beside it does not spread
 
 
 def interpolate(at: ArrayLike, x: ArrayLike, values: ArrayLike, *, axis: int = 0, max_gap: float = math.inf) -> Array:
@@ -20,8 +20,8 @@ def interpolate(at: ArrayLike, x: ArrayLike, values: ArrayLike, *, axis: int = 0
     x = np.asarray(x, dtype=float)
     samples = np.asarray(values, dtype=float).swapaxes(axis, 0)
     place = np.interp(at, x, np.arange(len(x)))
-    before = np.floor(place + _ON_SAMPLE).astype(int)
-    between = place - before > _ON_SAMPLE
+    before = np.floor(place + ON_SAMPLE).astype(int)
+    between = place - before > ON_SAMPLE
     after = before + between
     share = np.where(between, place - before, 0.0).reshape(-1, *(1,) * (samples.ndim - 1))
     earlier = samples[before]

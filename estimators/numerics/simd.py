@@ -85,6 +85,19 @@ def _store(_: Any, matrix: Any, i: Any, j: Any, value: Any) -> Any:
     return types.void(matrix, types.intp, types.intp, _LANES), build
 
 
+def _prefetch(_: Any, matrix: Any, i: Any, j: Any) -> Any:
+    """Start to bring matrix[i, j:j + 8] into the processor's second cache."""
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> None:
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        address = _address(context, builder, matrix, args[0], args[1], args[2], ir.IntType(8))
+        call = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(call, [address, word(0), word(2), word(1)])  # to read, soon, as data
+
+    return types.void(matrix, types.intp, types.intp), build
+
+
 def _zeros(_: Any) -> Any:
     """Eight zeros."""
     return _LANES(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
@@ -165,6 +178,7 @@ def _invert_tile(_: Any, matrix: Any, i: Any) -> Any:
 
 
 load, item, put, store, zeros, fma = map(intrinsic, (_load, _item, _put, _store, _zeros, _fma))
+prefetch = intrinsic(_prefetch)
 transpose_tile, mirror_tile, invert_tile = map(intrinsic, (_transpose_tile, _mirror_tile, _invert_tile))
 
 

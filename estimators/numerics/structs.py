@@ -24,8 +24,18 @@ Vectors: TypeAlias = Annotated[Array, 3]
 Matrices: TypeAlias = Annotated[Array, 3, 3]
 
 
+_POINTER = np.dtype(np.uintp).itemsize
+_CACHE_LINE = 64  # bytes
+
+
+class _Addressed:
+    """An object that starts with the address of its table, so that compiled code needs no look-up by name."""
+
+    __slots__ = ("_address",)
+
+
 @dataclass(frozen=True, eq=False)
-class Struct:
+class Struct(_Addressed):
     """The base of frozen dataclasses whose fields are C-contiguous arrays or other structs.
 
     A kernel reads the fields by name and may write into the arrays, but must not return one.
@@ -47,15 +57,28 @@ class Struct:
             table += [value.ctypes.data, *value.shape]
         words = np.array(table, dtype=np.uintp)
         kind = _struct_type(type(self).__name__, tuple(members))
-        vars(self).update(_table=words, _address=words.ctypes.data, _numba_type_=kind)
+        vars(self).update(_table=words, _numba_type_=kind)
+        object.__setattr__(self, "_address", words.ctypes.data)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         """A copy needs a table of its own."""
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     def copy(self) -> Self:
-        """One that shares no array with this one."""
-        return replace(self, **{field.name: getattr(self, field.name).copy() for field in fields(self)})
+        """One that shares no array with this one. Its arrays lie side by side, each from the start of a cache line."""
+        arrays = [value for field in fields(self) if not isinstance(value := getattr(self, field.name), Struct)]
+        room = np.empty(sum(array.nbytes + _CACHE_LINE for array in arrays) + _CACHE_LINE, np.uint8)
+        at = -room.ctypes.data % _CACHE_LINE
+        copies = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, Struct):
+                copies[field.name] = value.copy()
+            else:
+                copies[field.name] = np.ndarray(value.shape, value.dtype, room, at)
+                copies[field.name][...] = value
+                at += value.nbytes + -value.nbytes % _CACHE_LINE
+        return replace(self, **copies)
 
 
 class _StructType(types.Type):
@@ -87,10 +110,9 @@ class _StructModel(models.PrimitiveModel):
 
 @unbox(_StructType)
 def _unbox(_: _StructType, struct: Any, c: Any) -> Any:
-    address = c.pyapi.object_getattr_string(struct, "_address")
-    table = c.builder.bitcast(c.pyapi.long_as_voidptr(address), cgutils.intp_t.as_pointer())
-    c.pyapi.decref(address)
-    return NativeValue(table, is_error=c.pyapi.c_api_error())
+    slot = cgutils.pointer_add(c.builder, struct, _Addressed.__basicsize__ - _POINTER, c.pyapi.pyobj.as_pointer())
+    address = c.pyapi.long_as_voidptr(c.builder.load(slot))
+    return NativeValue(c.builder.bitcast(address, cgutils.intp_t.as_pointer()))
 
 
 @infer_getattr

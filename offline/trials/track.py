@@ -140,7 +140,7 @@ def _run(tracker: Tracker, steps: Iterable[Frame | Control | None], step_s: arra
         started = time.perf_counter()
         outputs = tracker.feed(frame)
         spent = spent + time.perf_counter() - started if timed else 0.0
-        if timed and (states := sum(type(output) is State for output in outputs)):
+        if timed and (states := list(map(type, outputs)).count(State)):
             step_s.append(spent / states)
             spent = 0.0
         yield outputs

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 
-from estimators.arrays import Array
 from estimators.body.sides import SIDES
 from estimators.markers.tracking import trust
 from estimators.outputs import Distrust
@@ -33,7 +32,7 @@ class Doubts:
         """There have been no states to rely on since then."""
         self._reasons.append(_gap_since(since))
 
-    def misfit(self, legs: Array, since: float | None = None) -> None:
+    def misfit(self, legs: Iterable[bool], since: float | None = None) -> None:
         """The legs that are true in `legs` have been in a wrong pose."""
         self._reasons += [Distrust("misfit", side, since) for side, was in zip(SIDES, legs, strict=True) if was]
 

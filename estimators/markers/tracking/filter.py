@@ -20,6 +20,7 @@ from typing import Protocol
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.body.sides import SIDES
 from estimators.filter.joint_angles import make_readout
 from estimators.filter.state import Chain, make_chain, sharing_scratch
 from estimators.markers.calibration.calibrate import Calibration
@@ -59,10 +60,11 @@ class MarkerFilter:
 
     def __init__(self, calibration: Calibration, settings: MarkerSettings, smooth: bool = False) -> None:
         self.skeleton = calibration.skeleton
-        self.chain = make_chain(self.skeleton, settings.jerk)
-        self.markers = step.make_markers(self.skeleton, np.array(calibration.to_world))
+        # A copy is packed, and so quicker to fetch when many trackers take turns.
+        self.chain = make_chain(self.skeleton, settings.jerk).copy()
+        self.markers = step.make_markers(self.skeleton, np.array(calibration.to_world)).copy()
         self.readout, self.layout = make_readout(self.skeleton)
-        self.trust = trust.make_trust(self.skeleton, self.layout.channels)
+        self.trust = trust.make_trust(self.skeleton, self.layout.channels).copy()
         self.body = BodyCheck(self.skeleton)
         self.verdict: Verdict | None = None
         self.aid: Aid | None = None
@@ -95,7 +97,7 @@ class MarkerFilter:
         if frame.names is not self._names and frame.names != self._names:
             self._match(frame.names)
         self._dt += frame.step
-        self._now += min(frame.step, _SAME_WALK_S)
+        self._now += frame.step if frame.step < _SAME_WALK_S else _SAME_WALK_S
         if frame.distrust:
             self._doubts.add(frame.distrust)
         values = np.empty(self.layout.size)
@@ -251,15 +253,15 @@ class MarkerFilter:
             if outcome == step.FINE and not self.body.watching:
                 self.body.learn(fit.points)
             return outcome
-        wrong = start.wrong_legs(self.chain, m, self.trust, self._spare)
-        if outcome != step.RETURNED and wrong.any():
+        wrong = [start.is_wrong(self.chain, m, self.trust, self._spare, side) for side in range(len(SIDES))]
+        if outcome != step.RETURNED and any(wrong):
             since = frame.taken - (self._now - (self._sound if outcome == step.SUSPECT else last_check))
             self._doubts.misfit(wrong, since)
             if not m.unused_s.any() and not self.body.watching and self._now - self._sound > _PATIENCE_S:
                 self._out.warn(frame.t, "diverged", "The model had lost its markers, and starts afresh from them.")
                 self.counts["restarts"] += 1
         self._out.flush()
-        m.counts[np.arange(len(m.use)), m.use] -= 1  # the frame is counted again
+        step.uncount(m)
         m.column[:] = m.sent_column
         self._restart(fit)
         return self._run(frame, True, values)
@@ -267,7 +269,8 @@ class MarkerFilter:
     def _restart(self, fit: refit.Fit) -> None:
         """Start the filter at the pose of the spare chain, which gave this fit."""
         start.take_pose(self.chain, self.markers, self._spare, fit)
-        start.set_noise(self.markers, fit, self.layout.dof, self._settings.noise_mm, first=self.state is None)
+        if self.state is None:
+            start.set_noise(self.markers, fit, self.layout.dof, self._settings.noise_mm)
         if self._trusted is None or self._dt > _SAME_WALK_S or start.has_turned(self.chain, self._trusted):
             start_heading(self.chain, self.markers.heading)
         self.tracking = True
@@ -317,6 +320,6 @@ class MarkerFilter:
             self._out.warn(frame.t, "lost", "Hardly a marker is in view. Tracking waits for the person.")
 
     def _name_markers(self, frame: TimedFrame) -> None:
-        if not self.body.watching and not self.has_too_few:
+        if self._out.may_blame(self._now) and not self.body.watching and not self.has_too_few:
             self._out.blame_markers(frame.t, self._now)
             self._out.blame_far(frame.t, self._now, trust.lone_misfits(self.trust, self.markers))

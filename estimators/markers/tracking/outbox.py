@@ -75,15 +75,19 @@ class Outbox:
         """A warning."""
         self.tell(Notice(t, "warning", code, text))
 
+    def may_blame(self, now: float) -> bool:
+        """Whether no markers have been blamed lately."""
+        return now >= self._next_blame
+
     def blame_labels(self, t: float, now: float) -> None:
         """Say that the labels make no body, unless markers have been blamed lately."""
-        if now >= self._next_blame:
+        if self.may_blame(now):
             self._next_blame = now + _NOTICE_EVERY_S
             self.warn(t, "markers_rejected", "The labels are on the wrong points: they make no body.")
 
     def blame_markers(self, t: float, now: float) -> None:
         """Name the markers that are relabelled or rejected, likewise."""
-        if now < self._next_blame:
+        if not self.may_blame(now):
             return
         for use, code, text in (
             (RELABELLED, "markers_relabelled", "carry each other's labels. That is being corrected"),
@@ -96,7 +100,7 @@ class Outbox:
 
     def blame_far(self, t: float, now: float, far: list[int]) -> None:
         """Name the markers that cost strides by lying `far` from the model while they pass the gate, likewise."""
-        if now >= self._next_blame and far:
+        if far and self.may_blame(now):
             self._next_blame = now + _NOTICE_EVERY_S
             self.warn(
                 t,

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from estimators.arrays import Array
+from estimators.body.sides import SIDES
 from estimators.filter.joint_angles import Readout, read
 from estimators.filter.kinematics import place
 from estimators.filter.state import Chain
@@ -14,10 +15,10 @@ from estimators.lie.vec3 import norm, put_row, row, sub
 from estimators.markers.geometry import length
 from estimators.markers.pose import fit_poses
 from estimators.markers.tracking.gating import HIDDEN, RELABELLED, Markers, point_in
-from estimators.markers.tracking.trust import Trust
+from estimators.markers.tracking.trust import Trust, is_impossible
 from estimators.numerics.jit import brief
 
-_FIT_WITHIN = 0.05  # m: further than skin moves, so a marker beyond this does not fit
+FIT_WITHIN = 0.05  # m: further than skin moves, so a marker beyond this does not fit
 _FITTING_SHARE = 0.7  # of the visible markers must fit; the rest may be strays, or swapped
 _CLEARLY_BETTER = 0.03**2  # m² of cost, by which a fresh pose must win to overrule the filter's
 _RELABELLING = 0.025**2  # m²: the cost of each label overruled. Two exceed the above, so the sent labels win a tie
@@ -33,11 +34,6 @@ class Fit(NamedTuple):
     seen: int  # markers,
     fitting: int  # and how many of them fit
     cost: float  # m²: the weighted sum of squared errors. A marker that does not fit costs the same however far off
-
-    @property
-    def good(self) -> Array:
-        """Which markers fit."""
-        return self.errors < _FIT_WITHIN
 
     @property
     def holds(self) -> bool:
@@ -79,8 +75,8 @@ def _score(c: Chain, m: Markers, points: Array, errors: Array) -> tuple[int, int
         errors[i] = norm(sub(row(points, i), place(c, m.joint[i], row(m.offset, i))))
         if errors[i] < math.inf:
             seen += 1
-            fitting += errors[i] < _FIT_WITHIN
-            cost += m.weight[i] * min(errors[i], _FIT_WITHIN) ** 2
+            fitting += errors[i] < FIT_WITHIN
+            cost += m.weight[i] * min(errors[i], FIT_WITHIN) ** 2
     return seen, fitting, cost
 
 
@@ -88,9 +84,7 @@ def is_possible(c: Chain, readout: Readout, trust: Trust, size: int) -> bool:
     """Whether no leg joint of a pose is bent as none can be. `size` is that of a state's values."""
     values = np.empty(size)
     read(c, readout, 0.0, values)
-    angles = values[: len(trust.limits)]
-    within = (trust.limits[:, 0] < angles) & (angles < trust.limits[:, 1])
-    return bool(within[trust.channel_of.any(axis=0)].all())
+    return not any(is_impossible(trust, side, values) for side in range(len(SIDES)))
 
 
 def beats_filter(fit: Fit, c: Chain, m: Markers) -> bool:

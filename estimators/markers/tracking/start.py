@@ -6,14 +6,16 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.filter import process_model
-from estimators.filter.marker_model import positions
+from estimators.filter.kinematics import place
 from estimators.filter.state import Chain
 from estimators.gait.history import facing
+from estimators.lie.vec3 import ZERO, dot, mat, put_mat, put_row, row, sub
 from estimators.markers.labels.recognise import key_of
 from estimators.markers.tracking.gating import Markers
-from estimators.markers.tracking.refit import Fit
+from estimators.markers.tracking.refit import FIT_WITHIN, Fit
 from estimators.markers.tracking.step import HIGHEST_NOISE, LOWEST_NOISE
 from estimators.markers.tracking.trust import Trust
+from estimators.numerics.jit import brief
 from estimators.outputs import State
 
 _FITTED_POSE_SD = 0.02  # rad or m: about what one frame's markers tell
@@ -30,25 +32,37 @@ def columns_of(markers: tuple[str, ...], labels: tuple[str, ...]) -> list[int]:
 
 def take_pose(c: Chain, m: Markers, fitted: Chain, fit: Fit) -> None:
     """Put the filter at rest in the pose that gave this fit."""
-    c.state.local[:] = fitted.state.local
-    c.state.origin[0] = fitted.state.origin[0]
+    _take_pose(c, m, fitted, fit.points, fit.errors)
     process_model.reset(c, pose_sd=_FITTED_POSE_SD)
-    good = fit.good
-    m.slip[:] = np.where(good[:, None], fit.points - positions(c, m.joint, m.offset), 0)
-    m.unused_s[good] = 0
 
 
-def set_noise(m: Markers, fit: Fit, dof: int, given_mm: float | None, first: bool) -> None:
-    """The measurement noise is the user's, or else starts as that of the `first` fit."""
-    good = fit.good
+@brief
+def _take_pose(c: Chain, m: Markers, fitted: Chain, points: Array, errors: Array) -> None:
+    for j in range(len(c.model.parent)):
+        put_mat(c.state.local, j, mat(fitted.state.local, j))
+    put_row(c.state.origin, 0, row(fitted.state.origin, 0))
+    distances = 0.0
+    fitting = 0
+    for i in range(len(points)):
+        if errors[i] < FIT_WITHIN:
+            put_row(m.slip, i, sub(row(points, i), place(fitted, m.joint[i], row(m.offset, i))))
+            m.unused_s[i] = 0.0
+            distances += errors[i]
+            fitting += 1
+        else:
+            put_row(m.slip, i, ZERO)
+    m.noise[0].mean_residual = distances / fitting
+
+
+def set_noise(m: Markers, fit: Fit, dof: int, given_mm: float | None) -> None:
+    """The measurement noise is the user's, or else starts as that of this fit."""
     if given_mm is not None:
         m.noise["variance"] = (given_mm / 1000) ** 2
-    elif first:
-        redundancy = max(3 * fit.fitting - dof, fit.fitting)
-        variance = (m.weight * fit.errors**2)[good].sum() / redundancy
-        m.noise["variance"] = np.clip(variance, LOWEST_NOISE**2, HIGHEST_NOISE**2)
-        m.noise["adapts"] = True
-    m.noise["mean_residual"] = fit.errors[good].sum() / fit.fitting
+        return
+    redundancy = max(3 * fit.fitting - dof, fit.fitting)
+    variance = (m.weight * fit.errors**2)[fit.errors < FIT_WITHIN].sum() / redundancy
+    m.noise["variance"] = np.clip(variance, LOWEST_NOISE**2, HIGHEST_NOISE**2)
+    m.noise["adapts"] = True
 
 
 def has_turned(c: Chain, earlier: State) -> bool:
@@ -58,8 +72,13 @@ def has_turned(c: Chain, earlier: State) -> bool:
     return bool(x * left_y - y * left_x < _SAME_WAY * math.hypot(left_x, left_y))
 
 
-def wrong_legs(c: Chain, m: Markers, trust: Trust, fitted: Chain) -> Array:
-    """For each side, whether the fit has a segment of that leg, or the pelvis, in quite another pose."""
-    # The trace of one rotation's transpose times another is 1 + 2 cos(angle).
-    turned = (c.state.world * fitted.state.world).sum(axis=(1, 2)) < 1 + 2 * _OTHER_POSE
-    return (trust.marker_of & turned[m.joint]).any(axis=1)
+@brief
+def is_wrong(c: Chain, m: Markers, trust: Trust, fitted: Chain, side: int) -> bool:
+    """Whether the fit has a segment of that leg, or the pelvis, in quite another pose."""
+    for i in range(len(m.joint)):
+        a = mat(c.state.world, m.joint[i])
+        b = mat(fitted.state.world, m.joint[i])
+        # The trace of one rotation's transpose times another is 1 + 2 cos(angle).
+        if trust.marker_of[side, i] and dot(a[0], b[0]) + dot(a[1], b[1]) + dot(a[2], b[2]) < 1 + 2 * _OTHER_POSE:
+            return True
+    return False

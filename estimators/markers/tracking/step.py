@@ -18,7 +18,7 @@ from estimators.markers.pose import marker_arrays
 from estimators.markers.tracking.gating import HIDDEN, NOISE, REJECTED, RELABELLED, USED, Markers, gate, load_frame
 from estimators.markers.tracking.trust import Trust, doubted_s, fits, judge
 from estimators.numerics.dense import transposed_times
-from estimators.numerics.jit import kernel, lean
+from estimators.numerics.jit import brief, kernel, lean
 from estimators.outputs import MarkerUse
 
 # What `step` returns. After the first four it has written a state.
@@ -134,6 +134,13 @@ def step(
     if gated or not fitting or correction > _LARGEST_CORRECTION:
         return SUSPECT
     return FAULTY if faulty else FINE
+
+
+@brief
+def uncount(m: Markers) -> None:
+    """Take the last step's markers off their counts, before its frame is stepped again."""
+    for i in range(len(m.joint)):
+        m.counts[i, m.use[i]] -= 1
 
 
 @lean

@@ -84,14 +84,13 @@ def faults(trust: Trust) -> list[tuple[int, int, float]]:
 
 def lone_misfits(trust: Trust, m: Markers) -> list[int]:
     """The markers that are the one far marker of a leg that has misfitted for long enough, with all labels in order."""
-    return sorted({_lone_misfit(trust, m, side) for side in range(len(SIDES))} - {-1})
+    sides = [side for side in range(len(SIDES)) if trust.lasted.item(side, MISFIT) >= _LASTS_S / _LONE_MISFIT]
+    return sorted({_lone_misfit(trust, m, side) for side in sides} - {-1}) if sides else []
 
 
 @brief
 def _lone_misfit(trust: Trust, m: Markers, side: int) -> int:
     """That of one leg, or -1."""
-    if trust.lasted[side, MISFIT] < _LASTS_S / _LONE_MISFIT:
-        return -1
     found = -1
     for i in range(len(m.joint)):
         if m.use[i] != USED and m.use[i] != HIDDEN:
@@ -140,6 +139,15 @@ def _is_bare(trust: Trust, m: Markers, joint: int) -> bool:
 
 
 @lean
+def is_impossible(trust: Trust, side: int, values: Array) -> bool:
+    """Whether a state's values have a joint of that leg bent as none can be."""
+    for k in range(len(trust.limits)):
+        if trust.channel_of[side, k] and not trust.limits[k, 0] < values[k] < trust.limits[k, 1]:
+            return True
+    return False
+
+
+@lean
 def judge(trust: Trust, m: Markers, values: Array, dt: float) -> bool:
     """Take in a state's values, dt seconds after the last. True if a leg has a fault, however short so far."""
     count = len(trust.usual_sd)
@@ -147,7 +155,6 @@ def judge(trust: Trust, m: Markers, values: Array, dt: float) -> bool:
     faulty = False
     for side in range(len(trust.lasted)):
         missing = rejected = far = 0
-        impossible = False
         added = 0.0
         for i in range(len(m.joint)):
             if not trust.marker_of[side, i]:
@@ -165,7 +172,6 @@ def judge(trust: Trust, m: Markers, values: Array, dt: float) -> bool:
         for k in range(count):
             if not trust.channel_of[side, k]:
                 continue
-            impossible |= not trust.limits[k, 0] < values[k] < trust.limits[k, 1]
             sd = values[count + k]
             usual = trust.usual_sd[k]
             if missing:
@@ -174,7 +180,7 @@ def judge(trust: Trust, m: Markers, values: Array, dt: float) -> bool:
                 trust.usual_sd[k] = usual + share * (sd - usual) if usual < math.inf else sd
         unknown = added > _ADDED_SD**2
         trust.dose[side, UNKNOWN] = trust.dose[side, UNKNOWN] + added * dt if unknown else 0.0
-        severe = impossible or far + rejected > 1
+        severe = is_impossible(trust, side, values) or far + rejected > 1
         misfit = severe or far > 0
         trust.dose[side, MISFIT] = trust.dose[side, MISFIT] + (1.0 if severe else _LONE_MISFIT) * dt if misfit else 0.0
         for fault in range(2):

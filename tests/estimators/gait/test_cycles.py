@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from devices.walker import body
 from devices.walker.walk import Turn, Walk
 from estimators.gait.cycles import CycleCutter
-from estimators.gait.history import History
+from estimators.gait.history import History, resample
 from estimators.outputs import Distrust, Event, Layout, State
 from tests.estimators.gait.states import LAYOUT, cut, true_states
 from tests.support.markers.impairments import impaired_walk
@@ -129,7 +129,7 @@ def test_one_knee_without_position_is_enough():
 def test_history_stays_bounded():
     history = History(2.0, [1])
     for frame in range(5000):
-        history.add(frame / 100, np.array([0, frame]))
+        history.add(frame / 100, np.array([0.0, frame]))
         assert min(frame, 200) < len(history.times) < 500
         np.testing.assert_allclose(history.rows, np.outer(history.times, [100, 1]))
 
@@ -230,3 +230,12 @@ def test_an_impossible_elbow_costs_only_its_own_curve():
     assert cycle.left_out is None
     assert np.isnan(cycle.angles).all(axis=0).tolist() == [False, True]
     assert "elbow_r_rotation reaches 200°" in said.text
+
+
+def test_resampling_goes_the_short_way_round_and_spreads_no_nan():
+    t = np.array([0.0, 0.1, 0.25, 0.3, 0.5])
+    turning = 3.0 + 8 * t
+    rows = np.column_stack([np.angle(np.exp(1j * turning)), [1, 2, np.nan, 4, 6], t])
+    resample(rows, np.arange(2), 0.0, 0.5, out := np.empty((11, 2)))
+    np.testing.assert_allclose(out[:, 0], 3.0 + 8 * np.linspace(0, 0.5, 11))
+    np.testing.assert_allclose(out[:, 1], [1, 1.5, 2, np.nan, np.nan, np.nan, 4, 4.5, 5, 5.5, 6])
