@@ -85,7 +85,8 @@ def _axis(letter: str) -> int:
 
 def _as_consensys(head: list[list[str]]) -> list[list[str]]:
     """The same rows, with ShimmerCapture's rows of sensors and signals joined into its row of RAW and CAL."""
-    row = next((row for row, cells in enumerate(head) if cells[1:] and set(map(key, cells)) <= {"raw", "cal"}), 0)
+    forms = [sum(key(cell) in ("raw", "cal") for cell in cells) for cells in head]
+    row = next((row for row, cells in enumerate(head) if 2 * forms[row] > len(cells) > 1), 0)
     if not row:
         return head
     signals = head[row - 1]
