@@ -4,6 +4,7 @@ import asyncio
 import selectors
 
 from devices.transport.mqtt.client import StreamClient
+from tests.devices.waiting import on_selector
 
 
 def test_a_connection_that_drops_just_after_a_publish_leaves_the_loop_alive():
@@ -44,4 +45,4 @@ def test_stopping_while_the_broker_has_not_answered_closes_the_connection_quietl
             await asyncio.sleep(0.05)
         return faults, client._client.socket()
 
-    assert asyncio.run(scenario()) == ([], None)
+    assert on_selector(scenario()) == ([], None)
