@@ -1,6 +1,6 @@
 """Wearables in daily life: an hour of activities with faults, real patients, running, and feet alone.
 
-`python -m benchmarks.imu.activities [MINUTES [SEED]]`
+`python -m benchmarks.imu.activities [MINUTES [SEED [SECONDS_BETWEEN_FAULTS]]]`
 """
 
 import sys
@@ -17,10 +17,10 @@ from tests.support.imu.faults import with_faults
 from tests.support.imu.gaits import strides, usable
 
 
-def hour(minutes: float = 60.0, seed: float = 0) -> None:
+def hour(minutes: float = 60.0, seed: float = 0, every_s: float = 120.0) -> None:
     wearer = Wearer(ordinary_plan(60 * minutes, int(seed)), int(seed))
     imus = list(Imus(wearer).series().values())
-    spoilt, faults = with_faults(imus, int(seed))
+    spoilt, faults = with_faults(imus, int(seed), every_s)
     clean = strides(imus)
     print(f"{minutes:g} minutes of the wearer, seed {seed:g}")
     runs = [("seven sensors", clean, clean, []), (f"with {len(faults)} faults", strides(spoilt), clean, faults)]

@@ -60,9 +60,13 @@ class Baseline:
         """Allow these links more give, in case it is real."""
         self._give[lost] *= tuning.LOST_RELENTING
 
-    def learn_filter(self, orientations: OrientationFilter, lively: Array) -> None:
-        """Take the filter's state at a review without faults, if enough joints were lively to show that."""
+    def learn_filter(self, orientations: OrientationFilter, lively: Array, in_place: bool) -> None:
+        """Take the filter's state at a review without faults, if enough joints were lively to show that.
+
+        Its levers follow a sensor that has slipped, and would then deny the slip. So all must be found `in_place`.
+        """
         give = orientations.links["slip"]
         if 2 * lively.sum() >= np.count_nonzero(give):
             self._give += tuning.USUAL_GAIN / 2 * lively * (give - self._give)
-            self._known.append((orientations.sensors.copy(), orientations.links.copy()))
+            if in_place:
+                self._known.append((orientations.sensors.copy(), orientations.links.copy()))

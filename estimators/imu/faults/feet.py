@@ -27,6 +27,7 @@ def check_foot(gyr: Array, acc: Array, period: float, index: int) -> Finding | N
     as_is = left_over(1.0)
     if as_is < tuning.RESTING_SPEED:
         return None
-    trials = [(left_over(factor), Finding(kinds.GYR_SCALE, index, 1 / factor)) for factor in tuning.SCALES]
-    least, finding = min(trials, key=lambda trial: trial[0])
-    return finding if least < tuning.RESTING_EXPLAINED * as_is else None
+    shares = {factor: left_over(factor) / as_is for factor in tuning.SCALES}
+    slight, gross = tuning.RESTING_EXPLAINED
+    helpful = [factor for factor, share in shares.items() if share < (slight if 0.5 < factor < 2 else gross)]
+    return Finding(kinds.GYR_SCALE, index, 1 / min(helpful, key=shares.__getitem__)) if helpful else None

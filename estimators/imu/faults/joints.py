@@ -34,6 +34,10 @@ class JointFits(NamedTuple):
     lag: Array
     misfit_at_lag: Array
 
+    def unfit(self, limit: Array) -> Array:
+        """Which links are beyond their limit, whatever the lag."""
+        return (self.misfit > limit) & ~(self.misfit_at_lag < limit)
+
 
 def fit_joints(ticks: Array, links: Array, gyr_bias: Array) -> JointFits:
     """For ticks in SI units, `LINK` records, and (sensors, 3) biases."""

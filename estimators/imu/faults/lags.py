@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from functools import cache
+from statistics import median_high, median_low
 
 import numpy as np
 
@@ -33,9 +34,12 @@ class LagFinder:
             self._effect[row, [link.parent, link.child]] = -1, 1
         self._seen: list[deque[tuple[float, float]]] = [deque(maxlen=tuning.LAGS_KEPT) for _ in lags]
         self._ends = np.array([(link.parent, link.child) for link in links], int).reshape(-1, 2)
+        self._joined = np.array([link.slip > 0 for link in links], bool)
         self._quick_error = np.zeros(len(links))  # s, as last seen
         self._owed = tuning.LAG_REVIEWS * bool(lags["lag"].any())  # measurements, before the line can be trusted
         self._measured_at = -math.inf
+        self._all_measured = False  # every joint was, the last time
+        self._agreed = lags["lag"].copy()  # when all joints were last in step
 
     def measure(self, ticks: Array, gyr_bias: Array, quick: Array) -> dict[int, float] | None:
         """The lags that remain in ticks, as `remaining`. None if the links' `quick` ones give no cause to look."""
@@ -62,6 +66,7 @@ class LagFinder:
         off = any(abs(lag) > tuning.LAG_STEP_S for lag in remaining.values())
         self._owed = tuning.LAG_REVIEWS if off else max(self._owed - 1, 0)
         self._measured_at = float(t[-1])
+        self._all_measured = bool(np.isfinite(quick[self._joined]).all())
         return remaining
 
     def remaining(self, joint_lags: Array) -> dict[int, float]:
@@ -75,20 +80,26 @@ class LagFinder:
         if not self.lags["lag"].any() and wanted @ wanted < tuning.LAG_SDS**2:
             return {}
         effect = self._effect[known] / sd[:, None]
-        measured = np.flatnonzero(effect.any(axis=0))[::-1].tolist()  # of two equal culprits, the further out
+        measured = np.flatnonzero(effect.any(axis=0))[::-1].tolist()  # of two equal culprits, the further out,
+        measured.sort(key=lambda index: not self.lags["drift"][index])  # unless one's clock is known to drift
 
         def solve(chosen: list[int]) -> tuple[float, Array]:
             lags = np.linalg.lstsq(effect[:, chosen], wanted)[0]
             return round(float(np.sum(np.square(wanted - effect[:, chosen] @ lags))), 6), lags
 
-        chosen = [index for index in measured if self.lags["lag"][index]]
+        chosen: list[int] = []
         cost, lags = solve(chosen)
         while cost > tuning.LAG_SDS**2:
-            best = min((index for index in measured if index not in chosen), key=lambda new: solve([*chosen, new])[0])
-            if cost - solve([*chosen, best])[0] < tuning.LAG_SDS**2:
+            others = (index for index in measured if index not in chosen)
+            best = min(others, key=lambda new: solve([*chosen, new])[0], default=None)
+            if best is None or cost - solve([*chosen, best])[0] < tuning.LAG_SDS**2:
                 break
             chosen.append(best)
             cost, lags = solve(chosen)
+        # Those with a lag share only what is left, or one sensor's step would shift the whole body's time.
+        left = wanted - effect[:, chosen] @ lags
+        chosen += [index for index in measured if self.lags["lag"][index] and index not in chosen]
+        lags = np.pad(lags, (0, len(chosen) - len(lags))) + np.linalg.lstsq(effect[:, chosen], left)[0]
         return dict(zip(chosen, lags.tolist(), strict=True))
 
     def update(self, t: float, remaining: dict[int, float]) -> list[int]:
@@ -106,7 +117,19 @@ class LagFinder:
             if len(seen) >= tuning.LAG_REVIEWS and (line := _line(np.array(seen))):
                 self.lags[index] = line
                 changed.append(index)
+        if changed:
+            self._keep_time(t, all(abs(lag) < tuning.LAG_STEP_S for lag in remaining.values()))
         return changed
+
+    def _keep_time(self, t: float, in_step: bool) -> None:
+        """Joints show only differences. If most sensors seem to have changed, it is the others that have."""
+        now = lags_at(self.lags, t)
+        shift = min(median_low(now - self._agreed), median_high(now - self._agreed), key=abs)
+        if abs(shift) > tuning.HARMFUL_LAG_S:
+            self.lags["lag"] -= shift
+            self._seen = [deque(((at, lag - shift) for at, lag in seen), seen.maxlen) for seen in self._seen]
+        elif in_step and self._all_measured:
+            self._agreed = now
 
 
 def _line(seen: Array) -> tuple[float, float, float] | None:

@@ -22,11 +22,13 @@ from estimators.imu.faults import kinds, tuning
 from estimators.imu.faults.baseline import Baseline
 from estimators.imu.faults.conditions import Conditions
 from estimators.imu.faults.diagnosis import diagnose, find_culprits
+from estimators.imu.faults.doubts import Doubts
 from estimators.imu.faults.joints import JointFits, fit_joints
 from estimators.imu.faults.kinds import Finding
 from estimators.imu.faults.lags import LagFinder, lag_notice
 from estimators.imu.faults.repeats import no_repeats, screen
-from estimators.imu.faults.slips import SlipWatch, mend_notices, turned
+from estimators.imu.faults.slips.levers import turned
+from estimators.imu.faults.slips.watch import SlipWatch, mend_notices
 from estimators.imu.orientation.passes import resume
 from estimators.imu.placement import LEGS, part
 from estimators.imu.sync.retime import LAG, Retimer, lags_at
@@ -54,6 +56,7 @@ class FaultMonitor:
         self._told_lags = lags["lag"].copy()
         self._retimer = Retimer(lags, tuning.WINDOW_S + tuning.REVIEW_S)
         self._slips = SlipWatch(placement)
+        self._doubts = Doubts(placement.segments, self._slips.mendable)
         self._repeats = no_repeats(count)
         self._baseline = Baseline(imu_filter.orientations)
         self._sound_at = np.full(count, -math.inf)  # when each was last found in place
@@ -106,7 +109,14 @@ class FaultMonitor:
         return lags_at(self._lags.lags, max(self._next_review, 0.0) - tuning.REVIEW_S)
 
     def _track(self, ticks: Array) -> list[Output]:
-        outputs = self.filter.feed(ticks) if len(ticks) else []
+        if not len(ticks):
+            return []
+        outputs = self.filter.feed(ticks)
+        times = times_of(ticks)
+        self._doubts.note_jolts(self.filter.orientations.links, times.item(0), times.item(-1))
+        self._doubts.mark(outputs)
+        if self._slips.pelvis:
+            self._slips.pelvis.follow(self.filter.orientations.sensors, times.item(-1))
         if self.conditions:
             self.conditions.mark(outputs)
         return outputs
@@ -150,18 +160,22 @@ class FaultMonitor:
         for values in fits:
             values[~(usable[links["parent"]] & usable[links["child"]])] = math.nan
         limit = self._baseline.limits(self._slips.odd_reviews > 0)
-        unfit = (fits.misfit > limit) & ~(fits.misfit_at_lag < limit)
+        unfit = fits.unfit(limit)
         culprits = find_culprits(links, unfit, np.isfinite(fits.misfit), self._slips.odd_reviews > 0)
         sound = np.array([index not in culprits for index in range(len(heard))])
         if len(culprits) == 2 and len(heard) == 2:  # each has only the other to vouch for it
             sound[:] = True
         as_usual = not culprits and not self._baseline.unusual(fits.misfit).any()
-        slips = self._slips.review(ticks, sensors, links, heard, sound, learn=not conditions and as_usual)
+        slips = self._slips.review(
+            ticks, sensors, links, heard, sound, self._doubts.shaken, not conditions and as_usual
+        )
+        self._doubts.review(self._slips.checked, self._slips.swinging, times[0])
+        self._doubts.add([*self._slips.uneasy, *slips], times[0], times[0], shaken=False)
         self._sound_at[self._slips.checked] = times[0] + tuning.REVIEW_S
         for index, slip in slips.items():
-            mended = turned(links, index, slip.turn)
+            mended = fit_joints(ticks, turned(links, index, slip.turn), sensors["gyr_bias"])
             own = self.filter.orientations.links_of(index)
-            if slip.sure and not (fit_joints(ticks, mended, sensors["gyr_bias"]).misfit > limit)[own].any():
+            if slip.sure and not mended.unfit(limit)[own].any():
                 if self._is_mirrored(ticks, index, slip.turn, fits):
                     self._mirrored_at[index] = t
                     self._detach(Finding(kinds.MIRRORED, index), t, self._since(index, times[0]))
@@ -175,7 +189,7 @@ class FaultMonitor:
         late = self._review_lags(fits, limit, [*slips, *culprits], t, ticks)
         if not (slips or culprits or late):
             self._review_filter(np.isfinite(fits.misfit), t)
-        if not conditions and not self._slips.odd_reviews.any():
+        if not (conditions or self._slips.odd_reviews.any() or self._doubts.doubted.any()):
             self._baseline.learn_misfit(fits.misfit)
         for index in [index for index in conditions if heard[index] and index not in {*slips, *culprits, *late}]:
             kind = conditions.kind(index)
@@ -198,21 +212,23 @@ class FaultMonitor:
         conditions = self.conditions
         lost = self._baseline.lost(orientations, lively)
         if not lost.any():
-            if not conditions:
-                self._baseline.learn_filter(orientations, lively)
+            if not (conditions or self._doubts.doubted.any()):
+                in_place = bool(self._slips.checked[self._slips.mendable].all())
+                self._baseline.learn_filter(orientations, lively, in_place)
             return
         links = orientations.links[lost]
         ends = [int(link["child"]) for link in links if not {link["parent"], link["child"]} & conditions.keys()]
         if ends:
             self._baseline.relent(lost)
             for index in ends:
-                self._detach(Finding(kinds.LOST, index), t, t - 2 * tuning.WINDOW_S)
+                self._detach(Finding(kinds.LOST, index), t, self._doubts.onset(index, t - 2 * tuning.WINDOW_S))
                 self._renew(index, t)
             self._restart_all()
 
     def _since(self, index: int, start: float) -> float:
         """A slip may date from when the sensor was last found in place."""
-        return float(np.clip(self._sound_at[index], start - tuning.WINDOW_S, start + tuning.REVIEW_S))
+        earliest = np.clip(self._sound_at[index], start - tuning.WINDOW_S, start + tuning.REVIEW_S)
+        return self._doubts.onset(index, float(earliest))
 
     def _review_lags(self, fits: JointFits, limit: Array, suspects: list[int], t: float, ticks: Array) -> list[int]:
         """Follow the lags, and give the sensors that have a harmful one left."""
@@ -284,6 +300,7 @@ class FaultMonitor:
     def _renew(self, index: int, t: float) -> None:
         """Its fault is over."""
         condition = self.conditions[index]
+        self._doubts.add([index], t - tuning.WINDOW_S, t, shaken=condition.kind != kinds.TURNING)
         condition.until = t + tuning.SETTLING_S * condition.detached
         condition.reviews = 0
         if condition.detached:
@@ -312,7 +329,7 @@ class FaultMonitor:
         own["mount"] = turn @ own["mount"]
         if own["stood"].any():
             own["stood"] = turn @ (own["stood"] - own["acc_bias"]) + own["acc_bias"]
-        self._slips.forget_since_match(index)
+        self._slips.mend(index, turn)
         self._baseline.reset(sensors, turned(links, index, turn))
         self.filter.placement = self.filter.placement.turned(index, turn)
         self._detach(Finding(kinds.TURNED, index), t, self._since(index, t - tuning.WINDOW_S))

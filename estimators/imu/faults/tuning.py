@@ -52,22 +52,46 @@ LARGEST_DRIFT = 0.04  # beyond this, a window has no one lag
 
 # Slips
 SWINGING_RATE = 0.4  # rad/s RMS: the legs' fastest sensor passes this in the slowest walk
+IDLE_RATE = 0.05  # rad/s: is added to rates that are compared, since less may be a bias
+CURVE_RATE = 0.15  # rad/s: in a tighter curve the body leans by over 1°, so the legs are not alike
 STEADY_TURN = math.radians(3.5)  # between reviews, of a sensor's bearing in steady gait
 SAME_GAIT_TURN = math.radians(4.5)  # RMS over the other sensors, between two stretches of one gait,
-SAME_GAIT_RATE = 0.25  # and the log of the ratio of their rates
+SAME_GAIT_RATE = 0.25  # and the log of the ratio of their rates,
+SAME_GAIT_PACE = 0.5  # beyond what they have in common, which may be this
 SAME_TWIN_TURN = math.radians(6)  # at most, of the same segment of the other leg
+SHIFTED_TURN = math.radians(2.5)  # in two sensors: a slip is then measured better from the gait as it is now
+AVERAGED_WINDOWS = 30  # into a known gait; it then stays, so that a sensor that creeps is found
+LEVERS_RENEWED = (1, 8, 20)  # after so many of those its levers are taken again, since the first are rough
 GAITS_KEPT = 48
 SLIP = math.radians(10)  # a sensor that alone has turned by more has slipped, if its joints agree
 PELVIS_SLIP = math.radians(12)  # its joints cannot tell, but a pelvis seldom turns so far over unchanged legs
+SMALL_SLIP = math.radians(4.5)  # from here on too, given more evidence; real bearings scatter by 1 to 2°,
+UNEASY_REVIEWS = 3  # if that lasts,
+ALONE = 1.5  # and if it has turned this many times as far as any other
 LONE_SLIP = math.radians(40)  # without a joint: more than stairs change
 OVERTURNED = math.radians(75)  # no one segment leans so far on average while the legs swing
 TWIST_SCATTER = math.radians(2.5)  # RMS, of a limb's axis of swing; one that scatters more counts for less,
-PELVIS_SCATTER = math.radians(7)  # as a pelvis is at first taken to
+PELVIS_SCATTER = math.radians(3.5)  # as a pelvis is at first taken to
 HIPS_REVIEWS = 10  # between measurements of which way a pelvis faces, while nothing else suggests a slip
+HIPS_STEP_S = 0.09  # between looks at what the filter makes of that
+PELVIS_TILT = math.radians(8)  # by which it may tilt forwards or back from one gait to another
+FOOT_WANDER = math.radians(4)  # RMS, of a foot's bearing until its own is known
+WANDER_SDS = 2.5  # a turn must exceed this many times the RMS of a sensor's usual ones
 SCATTER_GAIN = 0.05  # per review
 CLEAR_SKEW = 0.15  # the skewness of a limb's rate that shows which way it swings forwards
-WORSE_FIT = (0.003, 1.3)  # a misfit beyond the first plus the second times what it was denies a slip
-PITCH_SHARE = 0.7  # of a turn, from which it could also be a change of posture
+WORSE_FIT = (0.003, 1.3)  # a misfit beyond the first plus the second times what it was denies a large slip
+BETTER_FIT = 0.75  # of two sensors, the one whose turn leaves this share of what the other's does has slipped
+TELLING_FIT = 0.2  # levers count as much as the prior if a turn changes their misfit by this share
+TELLING_NEW_FIT = 1.0  # or by this in a new gait, in which the tissue moves otherwise
+SMALL_PRIOR = 0.3  # of a small turn that a person could make,
+LARGE_PRIOR = 0.8  # and of a large one; that of any other is 1
+FOLLOWED = 0.6  # the share of a turn that they must have made
+MAIN_SHARE = 0.7  # of a turn, from which it is mostly about those axes
+
+# Doubts
+JOLT_SDS = 5.0  # of a joint's innovation; real gait stays under 3.5, but for a patient's stumble
+JOLT_S = 0.3  # by which that may follow its cause
+DOUBTED_REVIEWS = 12  # of swinging legs, after which a doubt lapses: some people's gait is never steady
 
 # Naming a fault
 SCALES = (0.25, 0.5, 0.7, 1.4, 2.0, 4.0)  # tried as corrections: ranges come in powers of two, and rates in steps
@@ -76,8 +100,8 @@ EXPLAINED_TWICE = 0.4  # or of a misfit that soft tissue could make,
 GOOD_FIT = 0.2  # and less than this share of its squared velocities
 SUSPECT_FIT = 0.03  # in calibration, corrections are tried for a joint that leaves more than this share
 SHORTEST_SWING_S = 0.3  # between a foot's rests
-RESTING_SPEED = 0.4  # m/s left over from a swing: with less, a lone foot's sensor is sound,
-RESTING_EXPLAINED = 0.3  # and a correction must leave less than this share of it
+RESTING_SPEED = 0.3  # m/s left over from a swing: with less, a lone foot's sensor is sound,
+RESTING_EXPLAINED = (0.5, 0.7)  # and a correction must leave less than these shares: one by under 2 times, and more
 FORCE_RATIO = 1.6  # an accelerometer's median over its neighbour's; a foot's over a shank's is under 1.3
 OTHER_PACE = 0.08  # the log of the ratio of two sensors' stride frequencies that a few strides can show
 PLANAR = 0.6  # the share of a leg sensor's turning that is about one axis, if it is firm

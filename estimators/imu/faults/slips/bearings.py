@@ -14,9 +14,12 @@ from estimators.numerics.jit import lean
 BEARING = record(
     axes=(float, (3, 3)),  # rows in the segment's axes: the axis of swing, a third, and up
     rate=float,  # rad/s RMS
+    yaw=float,  # rad/s: the mean rate about up
+    windows=float,  # of which it is the mean, beyond the first
     skew=float,  # of the rate about that axis, whose sign makes this positive
-    pitch=float,  # rad by which the levers seem turned about the flexion axis; NaN without them
 )
+HALF_TURN = np.diag([-1.0, -1.0, 1.0])  # gives a bearing's axis the other sign
+_MIRROR = np.diag([1.0, -1.0, 1.0])  # exchanges left and right
 _TINY = 1e-9  # keeps a divisor off zero
 
 
@@ -39,7 +42,7 @@ def _bearing(ticks: Array, index: int, sensors: Array, legs: Array, out: Array) 
     x = cross(up, (1.0, 0.0, 0.0) if abs(up[0]) < 0.5 else (0.0, 1.0, 0.0))
     x = scale(1 / (norm(x) + _TINY), x)
     y = cross(up, x)
-    xx = xy = yy = square = 0.0
+    xx = xy = yy = square = yaw = 0.0
     thrust = ZERO
     for k in range(count):
         weight = _hann(k, count)
@@ -48,6 +51,7 @@ def _bearing(ticks: Array, index: int, sensors: Array, legs: Array, out: Array) 
         xy += weight * dot(rate, x) * dot(rate, y)
         yy += weight * dot(rate, y) ** 2
         square += weight * dot(rate, rate)
+        yaw += weight * dot(rate, up)
         if not swings:
             lead = 0.0
             for other in range(len(legs)):
@@ -67,6 +71,7 @@ def _bearing(ticks: Array, index: int, sensors: Array, legs: Array, out: Array) 
     up = unapply(mount, up)
     set_matrix(out[index].axes, (axis, cross(up, axis), up))
     out[index].rate = math.sqrt(square)
+    out[index].yaw = yaw
     out[index].skew = abs(skew)
 
 
@@ -95,6 +100,22 @@ def turns_between(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 def mirrored_tilt(before: Array, now: Array) -> Array:
-    """The tilt between two bearings of one leg's segment, as the other leg's would make it in the same two gaits."""
+    """The tilt between two bearings of one leg's segment, as the other leg's would make it in the same two gaits.
+
+    A slight one is mostly chance, and is shrunk.
+    """
     ups = [bearing["axes"][2] * (1, -1, 1) for bearing in (now, before)]
-    return np.asarray(Rotation.align_vectors(*ups)[0].as_matrix())
+    tilt = Rotation.align_vectors(*ups)[0].as_rotvec()
+    return np.asarray(Rotation.from_rotvec(tilt * (tilt @ tilt) / (tilt @ tilt + tuning.SHIFTED_TURN**2)).as_matrix())
+
+
+def as_its_twin_changed(before: Array, twin_before: Array, twin_now: Array) -> Array:
+    """Bearings after the whole change, tilt and twist, that the other leg's segments have made, in a mirror."""
+    change = twin_before["axes"].mT @ twin_now["axes"]
+    flipped = twin_before["axes"].mT @ HALF_TURN @ twin_now["axes"]
+    nearer = np.trace(flipped, axis1=-2, axis2=-1) > np.trace(change, axis1=-2, axis2=-1)
+    change = np.where(nearer[..., None, None], flipped, change)
+    after = before.copy()
+    after["skew"] = 0.0  # another movement may be skewed the other way
+    after["axes"] = before["axes"] @ _MIRROR @ change @ _MIRROR
+    return after

@@ -1,0 +1,90 @@
+"""Slips in daily life: outside the gait of calibration, small, or together with another fault."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from devices.walker.sensors import Imus
+from devices.walker.walk import GaitChange, Walk
+from devices.walker.wearer import Wearer
+from estimators.imu.faults.lags import LagFinder
+from estimators.imu.placement import Placement, Sensor
+from estimators.imu.sync.retime import LAG
+from tests.support.imu import faults, gaits
+from tests.support.imu.activities import tally
+from tests.support.imu.gaits import strides, usable
+from tests.support.imu.recordings import cut, in_turns, run
+
+FORWARDS, LEFT, UP = np.eye(3)
+LEG = ("thigh_r", "shank_r", "foot_r")
+KNEES = ("thigh_l", "thigh_r", "shank_l", "shank_r")
+SCENES = {
+    "walk": (LEG, [("walk", 19.9), ("walk", 8)]),
+    "sit": (LEG, [("walk", 9), ("sit", 5), ("walk", 16)]),
+    "sit, two walks": (LEG, [("walk", 9), ("sit", 5), ("walk", 19.9), ("walk", 8)]),
+    "jump": (LEG, [("walk", 9), ("jump", 12), ("walk", 14)]),
+    "first run": (KNEES, [("walk", 9), ("run", 17)]),
+    "hips": (("pelvis", *KNEES), [("walk", 19.9)]),
+}
+
+
+@cache
+def scene(name):
+    segments, plan = SCENES[name]
+    wearer = Wearer([("stand", 2), *plan], seed=5)
+    imus = Imus(wearer, segments=segments, skew=0.0).series()
+    return wearer, imus, strides(list(imus.values()))
+
+
+def spoilt(name, segment, spoil):
+    return [spoil(imu) if imu.sensor == segment else imu for imu in scene(name)[1].values()]
+
+
+@pytest.mark.parametrize(
+    ("name", "segment", "spoil", "wrong"),
+    [
+        ("sit", "shank_r", lambda imu: faults.slipped(imu, 13, 20, LEFT), 0),
+        ("jump", "thigh_r", lambda imu: faults.slipped(imu, 12, 30, (2, -3, -1)), 0),
+        ("first run", "shank_l", lambda imu: faults.slipped(imu, 11, 20, (1, 1, 0), felt=False), 0),
+        ("walk", "shank_r", lambda imu: faults.slipped(imu, 12, 8, FORWARDS, felt=False), 0),
+        ("walk", "shank_r", lambda imu: faults.slipped(imu, 12, 8, FORWARDS), 3),
+        ("walk", "thigh_r", lambda imu: faults.scaled(imu, 2, 12, 15), 0),
+        ("sit, two walks", "shank_r", lambda imu: faults.late(faults.slipped(imu, 12, 40, (1, 2, 0)), 0.1, 14), 0),
+    ],
+)
+def test_live_a_fault_lets_few_wrong_strides_pass_and_is_mended(name, segment, spoil, wrong):
+    wearer, _, clean = scene(name)
+    cycles = strides(spoilt(name, segment, spoil), live=True)
+    assert len(tally(wearer, cycles, clean).far_off) <= wrong
+    assert max(cycle.end for cycle in usable(cycles) if cycle.side == segment[-1]) > wearer.seconds - 3
+
+
+def test_a_twist_of_the_pelvis_is_mended_within_seconds():
+    result = run(in_turns(spoilt("hips", "pelvis", lambda imu: faults.slipped(imu, 11, 20, UP))))
+    assert next(notice.t for notice in result.notices if notice.code == "imu_slipped") < 19
+
+
+@pytest.mark.parametrize(("channel", "degrees"), [("knee_r_adduction", -9), ("ankle_r_rotation", 15)])
+def test_one_segment_that_really_turns_is_not_mended(channel, degrees):
+    walk = Walk(seconds=22, stand_s=2, change=GaitChange(12, channel, np.radians(degrees), width=2.0))
+    assert not run(in_turns(list(Imus(walk, segments=LEG).series().values()))).warnings
+
+
+def test_a_paretic_foot_that_wanders_has_not_slipped(data):
+    assert "imu_slipped" not in run(in_turns(gaits.patient("stroke pp09"))).warnings
+
+
+def test_a_patient_s_lone_foot_with_half_the_scale_gives_no_strides(data):
+    (foot,) = gaits.patient("ms left")
+    foot = cut(foot, foot.t < 15)
+    assert usable(strides([foot]))
+    assert not usable(strides([replace(foot, gyr=foot.gyr / 2)]))
+
+
+def test_a_lag_that_is_first_blamed_on_the_wrong_sensors_does_not_shift_the_time():
+    finder = LagFinder(Placement(tuple(map(Sensor, LEG))), np.zeros(3, LAG))
+    for t in range(3):
+        finder.update(t, dict.fromkeys((1, 2), 0.1))
+    assert finder.lags["lag"] == pytest.approx([-0.1, 0, 0])
