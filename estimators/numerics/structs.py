@@ -69,7 +69,7 @@ class Struct(_Addressed):
         arrays = [value for field in fields(self) if not isinstance(value := getattr(self, field.name), Struct)]
         room = np.empty(sum(array.nbytes + _CACHE_LINE for array in arrays) + _CACHE_LINE, np.uint8)
         at = -room.ctypes.data % _CACHE_LINE
-        copies = {}
+        copies: dict[str, Any] = {}
         for field in fields(self):
             value = getattr(self, field.name)
             if isinstance(value, Struct):
