@@ -20,7 +20,6 @@ from typing import Protocol
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.body.sides import SIDES
 from estimators.filter.joint_angles import make_readout
 from estimators.filter.state import Chain, make_chain, sharing_scratch
 from estimators.markers.calibration.calibrate import Calibration
@@ -249,11 +248,14 @@ class MarkerFilter:
             return outcome
         fit = refit.fit_frame(self._spare, m, frame.xyz, m.sent_column)
         better = refit.beats_filter(fit, self.chain, m)
+        if better and outcome != step.RETURNED and refit.count(m, USED) == refit.visible(m):
+            # A fit can win by shedding a marker that skin has carried off. Taking it would only jolt the angles.
+            better = start.is_wrong(self.chain, m, self._spare, m.use == USED)
         if not (better and refit.is_possible(self._spare, self.readout, self.trust, self.layout.size)):
             if outcome == step.FINE and not self.body.watching:
                 self.body.learn(fit.points)
             return outcome
-        wrong = [start.is_wrong(self.chain, m, self.trust, self._spare, side) for side in range(len(SIDES))]
+        wrong = [start.is_wrong(self.chain, m, self._spare, leg) for leg in self.trust.marker_of]
         if outcome != step.RETURNED and any(wrong):
             since = frame.taken - (self._now - (self._sound if outcome == step.SUSPECT else last_check))
             self._doubts.misfit(wrong, since)

@@ -14,7 +14,6 @@ from estimators.markers.labels.recognise import key_of
 from estimators.markers.tracking.gating import Markers
 from estimators.markers.tracking.refit import FIT_WITHIN, Fit
 from estimators.markers.tracking.step import HIGHEST_NOISE, LOWEST_NOISE
-from estimators.markers.tracking.trust import Trust
 from estimators.numerics.jit import brief
 from estimators.outputs import State
 
@@ -73,12 +72,12 @@ def has_turned(c: Chain, earlier: State) -> bool:
 
 
 @brief
-def is_wrong(c: Chain, m: Markers, trust: Trust, fitted: Chain, side: int) -> bool:
-    """Whether the fit has a segment of that leg, or the pelvis, in quite another pose."""
+def is_wrong(c: Chain, m: Markers, fitted: Chain, among: Array) -> bool:
+    """Whether the fit has a segment in quite another pose, of those whose markers are true in `among`."""
     for i in range(len(m.joint)):
         a = mat(c.state.world, m.joint[i])
         b = mat(fitted.state.world, m.joint[i])
         # The trace of one rotation's transpose times another is 1 + 2 cos(angle).
-        if trust.marker_of[side, i] and dot(a[0], b[0]) + dot(a[1], b[1]) + dot(a[2], b[2]) < 1 + 2 * _OTHER_POSE:
+        if among[i] and dot(a[0], b[0]) + dot(a[1], b[1]) + dot(a[2], b[2]) < 1 + 2 * _OTHER_POSE:
             return True
     return False

@@ -115,3 +115,12 @@ def test_uneven_steps_and_labels_that_change_their_order():
     result = Run(tracker, list(tracker.run(frames)))
     assert len(result.t) == len(frames) and result.counts["rejected"] == 0
     assert rms(result.errors(walk, LEG_FLEXION)).max() < 1
+
+
+@pytest.mark.parametrize(("labels", "by"), [(["LASIS"], [0.09, 0, 0]), (["LLTHI", "LLEK"], [0, 0, 0.07])])
+def test_markers_that_skin_carries_far_off_do_not_restart_the_filter(labels, by):
+    _, series, static = walker()
+    slide = np.sin(np.linspace(0, np.pi, 100))[:, None, None] ** 2 * by
+    result = run(edited(series, slice(300, 400), labels, lambda xyz: xyz + slide), static)
+    assert np.nanmax([state.marker_error for state in result.states]) > 0.05 and result.counts["rejected"] == 0
+    assert min(np.abs(state.velocity).max() for state in result.states[10:]) > 0.5  # a restart is at rest
