@@ -22,6 +22,10 @@ class MarkerFrame:
     seq: int | None = None
 
     def __post_init__(self) -> None:
+        self.check()
+
+    def check(self) -> None:
+        """Raise `GaitstreamError` unless there is a point for each name, as after either was replaced."""
         if getattr(self.xyz, "shape", None) != (len(self.names), 3):
             raise GaitstreamError(f"A frame with {len(self.names)} names needs an array of as many x, y, z triples.")
 

@@ -65,6 +65,7 @@ class FrameTimer:
 
     def time(self, frame: MarkerFrame) -> tuple[TimedFrame | None, Notice | None]:
         """The frame, unless it is a copy, was overtaken or has no time; and a notice if a fault has begun."""
+        frame.check()  # compiled code does not
         self.counts["frames"] += 1
         t = float(frame.t)
         if not math.isfinite(t):
@@ -73,7 +74,7 @@ class FrameTimer:
         xyz = np.array(frame.xyz, dtype=float, order="C")  # compiled code takes one kind of array
         timed = None
         if clock.place(t, frame.seq, xyz):
-            timed = TimedFrame(t, frame.seq, frame.names, xyz, clock.taken, clock.step, self.trial)
+            timed = TimedFrame(t, frame.seq, tuple(frame.names), xyz, clock.taken, clock.step, self.trial)
         else:
             self.counts["frames_out_of_order"] += 1
         fault = clock.fault

@@ -14,6 +14,7 @@ import sys
 from collections.abc import Callable
 from enum import EnumMeta
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast, overload
@@ -117,20 +118,39 @@ def entry_point(function: F, *example: Any) -> F:
     """
     if numba.config.DISABLE_JIT:
         return function
-    return cast(F, cast(Any, function).compile(tuple(map(numba.typeof, example))))
+    return cast(F, _entry(function.__module__, function.__name__, tuple(map(numba.typeof, example))))
 
 
 def pinned(function: F) -> F:
     """An `entry_point` whose example is its first call."""
-    compiled = None
+    return function if numba.config.DISABLE_JIT else cast(F, _Pinned(function.__module__, function.__name__))
 
-    def call(*arguments: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            compiled = entry_point(function, *arguments)
-        return compiled(*arguments)
 
-    return cast(F, call)
+class _Entry(partial[Any]):
+    """Machine code cannot be pickled, so this is pickled as the way to it."""
+
+    way: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _entry, self.way
+
+
+@cache
+def _entry(module: str, name: str, types: tuple[Any, ...]) -> _Entry:
+    entry = _Entry(getattr(import_module(module), name).compile(types))
+    entry.way = module, name, types
+    return entry
+
+
+class _Pinned:
+    def __init__(self, module: str, name: str) -> None:
+        self._kernel = module, name
+        self._entry: _Entry | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            self._entry = _entry(*self._kernel, tuple(map(numba.typeof, arguments)))
+        return self._entry(*arguments)
 
 
 def _fingerprint(module: ModuleType) -> str:
