@@ -3,6 +3,7 @@
 import heapq
 import logging
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -23,6 +24,8 @@ from estimators.errors import GaitstreamError
 from estimators.frames import Frame, ImuFrame, MarkerFrame, MarkerSeries
 
 log = logging.getLogger("gaitstream.input")
+
+log = logging.getLogger("gaitstream.files")
 
 _BATCH_S = 0.25  # IMU files are fed in pieces this long, so that no sensor runs far ahead of the others.
 _FLOAT_ERROR = 1e-9  # In batches: a sample on a boundary starts the next one.
@@ -98,9 +101,10 @@ def open_input(
     setup: PathLike | Setup | None = None,
     trial: str | None = None,
 ) -> Input:
-    """Read an INPUT. `imu` is files by segment, or texts `SEGMENT=FILE`. What is given here overrides the setup.
+    """Read an INPUT. `imu` is files by segment, or texts: `SEGMENT=FILE`, or a folder of files named by segment.
 
-    A recording brings its own settings, standing trial and calibration, unless a setup or a standing trial is given.
+    What is given here overrides the setup. A recording brings its own settings, standing trial and calibration, unless
+    a setup or a standing trial is given.
     """
     chosen = setup if isinstance(setup, Setup) else read_setup(setup)
     imu_files = _imu_files(imu or chosen.input.imu, chosen)
@@ -148,7 +152,7 @@ def _read_markers(path: PathLike, setup: Setup) -> MarkerSeries:
 
 
 def _imu_files(given: Mapping[str, PathLike] | Sequence[str], setup: Setup) -> dict[str, list[Path]]:
-    pairs = given.items() if isinstance(given, Mapping) else (text.partition("=")[::2] for text in given)
+    pairs = given.items() if isinstance(given, Mapping) else (pair for text in given for pair in _imu_pairs(text))
     files: dict[str, list[Path]] = {}
     for written, file in pairs:
         if not file:
@@ -158,6 +162,24 @@ def _imu_files(given: Mapping[str, PathLike] | Sequence[str], setup: Setup) -> d
             raise GaitstreamError(f"There is no segment {written!r} to put an IMU on. Use {', '.join(SEGMENTS)}.")
         files.setdefault(sensor, []).append(Path(file).expanduser())  # a shell leaves a ~ after = alone
     return files
+
+
+def _imu_pairs(text: str) -> Sequence[tuple[str, PathLike]]:
+    """The segment and file of `SEGMENT=FILE`; or of each file in a folder that is named after a segment."""
+    folder = Path(text).expanduser()
+    if not (text and folder.is_dir()):
+        return [text.partition("=")[::2]]
+    files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    named = [(path.stem.lower(), path) for path in files if path.stem.lower() in SEGMENTS]
+    if not named:
+        raise GaitstreamError(
+            f"No file in {folder} is named after a segment, as thigh_r.csv is. Give each as --imu SEGMENT=FILE."
+        )
+    if repeated := [segment for segment, n in Counter(segment for segment, _ in named).items() if n > 1]:
+        raise GaitstreamError(f"{folder} has several files for {repeated[0]}. Give each sensor as --imu SEGMENT=FILE.")
+    if others := [path.name for path in files if path.stem.lower() not in SEGMENTS]:
+        log.warning("%s: not used, since not named after a segment: %s.", folder, ", ".join(others))
+    return named
 
 
 def _with_stand(setup: Setup, stand: tuple[float, float] | None) -> Setup:

@@ -18,7 +18,10 @@ SetupFile = Annotated[Path | None, typer.Option("--setup", metavar="FILE", help=
 # Together these are INPUT.
 Input = Annotated[Path | None, typer.Argument(metavar="[INPUT]", help="Marker file or recording.", show_default=False)]
 Static = Annotated[Path | None, typer.Option("--static", metavar="FILE", help="Standing trial.")]
-Imu = Annotated[list[str] | None, typer.Option("--imu", metavar="SEGMENT=FILE", help="IMU file; once per sensor.")]
+Imu = Annotated[
+    list[str] | None,
+    typer.Option("--imu", metavar="SEGMENT=FILE", help="IMU file, once per sensor; or a folder of SEGMENT.csv files."),
+]
 Stand = Annotated[
     tuple[float, float] | None,
     typer.Option("--stand", metavar="FROM TO", help="Standing period in seconds. Found by itself if left out."),

@@ -86,3 +86,14 @@ def test_thinned_gyroscopes_lose_no_turning(folder):
     assert_allclose(np.diff(thin.t) @ thin.gyr[1:], np.diff(whole.t) @ whole.gyr[1:])
     steps = list(open_input(folder / "walk.trc").steps(rate_hz=25))
     assert [type(step) for step in steps] == [MarkerFrame] * 50
+
+
+def test_a_folder_gives_the_imu_files_that_are_named_after_segments(folder, tmp_path, caplog):
+    assert [imu.sensor for imu in open_input(imu=[str(folder)]).imus] == ["shank_r", "thigh_r"]
+    assert "stand.trc, walk.trc" in caplog.text
+    with pytest.raises(GaitstreamError, match="named after a segment"):
+        open_input(imu=[str(tmp_path)])
+    for name in ("pelvis.csv", "Pelvis.txt"):
+        (tmp_path / name).touch()
+    with pytest.raises(GaitstreamError, match="several files for pelvis"):
+        open_input(imu=[str(tmp_path)])
