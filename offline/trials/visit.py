@@ -8,18 +8,21 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from devices.files.cycles.table import CycleTable, join_cycles
+from devices.files.cycles.writer import write_cycles
 from devices.files.detect import read_contents
 from devices.files.source import split_sheet
 from devices.files.tables.header import read_table
+from devices.files.writing import replacing
 from devices.recording.reader import is_recording
 from estimators.body.ranges import impossible_angles
 from estimators.errors import GaitstreamError
 from offline.curves.clinical import GRID
 from offline.curves.labels import subjects
-from offline.curves.loading import CYCLES_FILE, load_cycles, read_summary
+from offline.curves.loading import CYCLES_FILE, SUMMARY_FILE, load_cycles, read_summary
 from offline.curves.selection import narrowed, on_grid
 from offline.curves.words import count, listing
 from offline.trials.batch import TRIALS_FILE, collected_warnings
@@ -93,6 +96,23 @@ def gather_visit(
         warnings.append(f"The passes are of {len(dates)} different days, and are reported as one visit.")
     name = people[0] if people else _name(passes)
     return Visit(name, table, passes, list(dict.fromkeys(warnings)), min(dates, default=None))
+
+
+def write_strides(visit: Visit, out: Path) -> None:
+    """Make a report's folder one that `compare` takes. The results of another command in it stay as they are."""
+    is_taken = any((out / name).exists() for name in (CYCLES_FILE, SUMMARY_FILE))
+    if is_taken and read_summary(out).get("command") != "report":
+        return
+    summary = {
+        "version": 1,
+        "command": "report",
+        "cycles": len(visit.table),
+        "left_out": dict(sum((Counter(each.left_out) for each in visit.passes), Counter[str]())),
+        "calibrations": visit.table.calibrations,
+    }
+    with replacing(out / SUMMARY_FILE) as file:
+        file.write(msgspec.json.format(msgspec.json.encode(summary)).decode())
+    write_cycles(out / CYCLES_FILE, visit.table)
 
 
 def _without_path(error: GaitstreamError, path: Path | None) -> str:

@@ -37,7 +37,7 @@ def command(
     group: Annotated[str | None, typer.Option("--norms-group", metavar="NAME", help="The norms' group to use.")] = None,
     name: Annotated[str | None, typer.Option("--name", metavar="TEXT", help="What to head each page with.")] = None,
     out: Annotated[
-        Path | None, typer.Option("--out", metavar="DIR", help="Folder for report.html and report.pdf.")
+        Path | None, typer.Option("--out", metavar="DIR", help="Folder for the report, and strides for `compare`.")
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -55,7 +55,7 @@ def command(
     from offline.report.visit.notes import cautions, overview, reference
     from offline.report.visit.page import visit_report
     from offline.report.visit.pdf import lettering_warnings, write_pdf
-    from offline.trials.visit import gather_visit
+    from offline.trials.visit import gather_visit, write_strides
 
     if group and not norms:
         raise GaitstreamError("--norms-group chooses among the groups of a norms file. Give the file with --norms.")
@@ -81,6 +81,8 @@ def command(
         "report": out and write_report(visit_report(visit, found), out),
         "pdf": out and write_pdf(visit, found, out),
     }
+    if out:
+        write_strides(visit, out)
     for warning in result["warnings"]:
         log.warning("Warning: %s", warning)
     files = f"Report: {result['report']} and {result['pdf']}" if out else "Add --out DIR for the page and the PDF."

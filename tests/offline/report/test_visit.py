@@ -14,9 +14,11 @@ from devices.walker.sensors import Cameras
 from devices.walker.walk import Walk
 from devices.wire.inputs import Control
 from offline.analyses.visit.assessment import assess
+from offline.curves.loading import load_cycles
 from offline.report.visit import pdf
 from offline.report.visit.page import visit_report
 from offline.report.visit.sheets import WIDTH_IN, Sheets
+from offline.trials.visit import write_strides
 from tests.offline.analyses.visit.visits import MARKERS, NORMAL, strides, visit_of
 from tests.support.service.live import serving
 from tests.support.service.visits import Room
@@ -167,3 +169,15 @@ def test_a_crowded_pdf_loses_nothing_and_keeps_the_curves_on_page_two(sheets, tm
     assert all(
         0 <= text.get_position()[0] <= WIDTH_IN and text.get_position()[1] < 11 for f in sheets for text in f.texts
     )
+
+
+def test_a_reports_folder_keeps_its_strides_but_not_over_those_of_another_command(tmp_path):
+    visit = visit_of(strides())
+    for each in (visit_of(strides({"knee_l_flexion": 30})), visit):
+        write_strides(each, tmp_path / "report")
+    kept = load_cycles(tmp_path / "report")
+    assert kept.values == pytest.approx(visit.table.values, abs=1e-3, nan_ok=True)
+    assert kept.calibrations == visit.table.calibrations != {}
+    (tmp_path / "cycles.csv").write_text("mine")
+    write_strides(visit, tmp_path)
+    assert (tmp_path / "cycles.csv").read_text() == "mine" and not (tmp_path / "summary.json").exists()
