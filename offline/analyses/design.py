@@ -26,7 +26,7 @@ from offline.curves.legs import (
     person_means,
     sides,
 )
-from offline.curves.words import count, listing
+from offline.curves.words import count, is_kinetic, listing
 from offline.stats.bands import FEWEST_CURVES
 from offline.stats.so3.rotations import joints_of
 
@@ -131,17 +131,18 @@ class Design:
         if whole_pairs:
             shared = [key for key in keyed[0] if all(key in each for each in keyed)]
             keyed = [{key: each[key] for key in shared} for each in keyed]
-        self.check_sizes([len(each) for each in keyed], warn=columns[0] not in MEASURES)
+        self.check_sizes([len(each) for each in keyed], columns[0])
         return keyed
 
-    def check_sizes(self, sizes: Sequence[int], warn: bool, least: int = FEWEST_CURVES) -> None:
-        """Refuse groups with too few observations, and `warn` of small ones."""
+    def check_sizes(self, sizes: Sequence[int], column: str, least: int = FEWEST_CURVES) -> None:
+        """Refuse groups with too few observations of a channel or measure, and warn of small ones for a channel."""
         for group, size in zip(self.names, sizes, strict=True):
             if size < least:
                 raise GaitstreamError(self._too_few(group, size, least))
-        if (fewest := min(sizes)) < _FEW and warn:
+        if (fewest := min(sizes)) < _FEW and column not in MEASURES:
+            bands = "the bands of moments and powers" if is_kinetic(column) else "bands"
             self.warn(
-                f"With as few as {count(fewest, self.unit)} in a group, bands are wide and only large changes show"
+                f"With as few as {count(fewest, self.unit)} in a group, {bands} are wide and only large changes show"
                 + ("; nor can correlation between strides be judged well." if self.consecutive else ".")
             )
 

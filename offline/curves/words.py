@@ -47,6 +47,11 @@ def unit_of(channel: str) -> str:
     return "°" if _ANGLE.search(name) and not _NOT_ANGLE.search(name) else ""
 
 
+def is_kinetic(channel: str) -> bool:
+    """Whether a channel is one of our own moments or powers."""
+    return channel in _KINETIC
+
+
 def is_force(channel: str) -> bool:
     """Whether a channel is named like a ground reaction force."""
     return re.search("force|grf", channel.lower()) is not None

@@ -13,7 +13,7 @@ from offline.curves.labels import Part, subjects
 from offline.curves.legs import (
     sides,
 )
-from offline.curves.words import listing
+from offline.curves.words import is_kinetic, listing
 from offline.stats.so3 import rotations as so3
 from offline.stats.so3.realign import Realignment, realign
 
@@ -112,7 +112,8 @@ def _check(design: Design) -> None:
         )
     in_joints = {channel for channels in design.joints.values() for channel in channels}
     if others := [channel for channel in design.channels if channel not in in_joints]:
+        named = dict.fromkeys("the moments and powers" if is_kinetic(channel) else channel for channel in others)
         design.warn(
-            f"Not realigned, since they are no joint's three angles: {listing(others)}. Their offsets are judged "
+            f"Not realigned, since they are no joint's three angles: {listing(list(named))}. Their offsets are judged "
             "against the error between two visits."
         )

@@ -8,7 +8,7 @@ import numpy as np
 from estimators.arrays import Array
 from offline.analyses.study.layout import Layout
 from offline.analyses.study.units import trial_ratio
-from offline.curves.labels import MEASURES, Part
+from offline.curves.labels import Part
 from offline.curves.legs import rows_by
 from offline.stats.bands import FEWEST_CURVES
 from offline.stats.dependence import Correlation, decorrelate, is_long, shared_correlations, whiten
@@ -57,7 +57,7 @@ def sample_of(layout: Layout, part: Part) -> Sample:
             cells.append(values[rows])
             keys.append(units)
     least = FEWEST_CURVES if len(layout.factors) < 2 else 1
-    design.check_sizes(list(map(len, cells)), warn=part.name not in MEASURES, least=least)
+    design.check_sizes(list(map(len, cells)), part.name, least)
     return Sample(cells, keys, cells[0].shape[1] - len(layout.covariates))
 
 

@@ -19,6 +19,7 @@ _NAMED = 5  # further curves that are listed; more are counted
 _PAIRS = 3  # pairs of conditions that get a sentence in one curve
 _PEAKED = 1.25  # a stretch's largest difference is given too if it is this many times the mean one
 _COMPARABLE = 0.7  # of the largest difference: sizes this near are seldom told apart by their intervals
+_BEYOND_DOUBT = 0.001  # smaller p-values are printed alike, so that size decides between them
 _BLIND_DEG = 10.0  # a design that would miss this in a typical angle can show next to nothing
 _BLIND_SHARE = 0.5  # the same for other curves, of their range
 
@@ -70,7 +71,7 @@ def ranked(results: Results) -> list[Outcome]:
         return []
     top = places[order[0]]
     rivals = [each for each in order if places[each][:2] == top[:2] and places[each][2] >= _COMPARABLE * top[2]]
-    first = min(rivals, key=lambda each: each.test.p)
+    first = min(rivals, key=lambda each: max(each.test.p, _BEYOND_DOUBT))
     above = first.part.name.replace("ankle", "knee")
     first = next((each for each in rivals if (each.part.name, each.part.side) == (above, first.part.side)), first)
     order.sort(key=lambda each: places[each][1:], reverse=True)

@@ -8,12 +8,13 @@ from scipy.special import stdtr
 
 from offline.analyses.compare.comparison import Results
 from offline.analyses.compare.effects import Outcome, Pair, Test
-from offline.curves.words import number, unit_of
+from offline.curves.words import count, number, unit_of
 from offline.report.compare.change import change_of, largest_pair, located
 from offline.report.compare.meaning import has_margin, within
 from offline.report.summary import Json
 from offline.report.words import p_value, stretches
 
+_TERMINAL_ROWS = 30  # more, as with moments and powers, would push the findings off the screen
 POINT_COLUMNS = (
     *("channel", "side", "group", "percent", "reference_mean", "mean", "difference", "lower", "upper"),
     *("t", "p_pointwise", "effect_size", "differs", "reference", "term", "at", "within_margin"),
@@ -87,13 +88,16 @@ def summary_rows(results: Results) -> list[Json]:
 
 
 def terminal_rows(results: Results) -> list[list[str]]:
-    """The table that the command prints, under its header."""
+    """The table that the command prints, under its header. A long one only counts the curves that do not differ."""
     rows = [["", "p", "adjusted p", "largest difference", "differs at"]]
     for joint in results.joints if results.options.realign else []:
         tubes = joint.tubes
         found = [f"{number(tubes.turn_deg.max())}°", stretches(results.grid, tubes.apart)] if tubes else ["", ""]
         rows.append([f"{joint.part.title} in 3-D", p_value(joint.p), p_value(joint.p_adjusted), *found])
-    for each in results.channels:
+    shown = results.channels
+    if len(shown) > _TERMINAL_ROWS:
+        shown = [each for each in shown if not each.realigned and results.found(each)]
+    for each in shown:
         test = largest_pair(each).test if each.pairs else each.test
         size = number(test.curve.estimate[0, change_of(test, results).peak], signed=True) + unit_of(each.part.name)
         title = each.part.title + (f", {each.term.name}" if results.terms[1:] else "")
@@ -102,4 +106,8 @@ def terminal_rows(results: Results) -> list[list[str]]:
         else:
             where = stretches(results.grid, located(each, results))
             rows.append([title, p_value(each.test.p), p_value(each.p_adjusted), size, where])
+    unlisted = [each for each in results.channels if each not in shown and not each.realigned]
+    if unlisted:
+        title = count(len(unlisted), "other test" if shown else "test")
+        rows.append([title, "", f"> {results.options.alpha:g}", "", "–"])
     return rows

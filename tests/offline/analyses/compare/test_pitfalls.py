@@ -127,3 +127,11 @@ def test_many_channels_show_the_correlation_of_five_strides(correlation):
     rng = np.random.default_rng(0)
     channels = [[autoregression(rng, 5, 5, correlation) for _ in "ab"] for _ in range(24)]
     assert np.mean([each.lag_one for each in shared_correlations(channels)]) == pytest.approx(correlation, abs=0.09)
+
+
+def test_the_larger_of_two_certain_changes_leads_although_the_other_varies_less():
+    before, after = walk(1), walk(2)
+    for table in (before, after):
+        table.values[:, :, table.channels.index("knee_l_adduction")] *= 0.2
+    after = changed(changed(after, "knee_r_flexion", 20 * SWING), "knee_l_adduction", 16 * SWING)
+    assert findings(decided(before, after))[0].startswith("Right knee flexion")
