@@ -65,9 +65,13 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[Any
         file.writelines(",".join(map(csv_cell, row)) + "\n" for row in chain([header], rows))
 
 
-def write_series(path: PathLike, names: Sequence[str], t: Array, values: Array, format: str = "%.6f") -> None:
-    """Write `time` and one column of `values` for each name."""
+def write_series(
+    path: PathLike, names: Sequence[str], t: Array, values: Array, format: str = "%.6f", comment: str = ""
+) -> None:
+    """Write `time` and one column of `values` for each name, under a line of `comment` if there is one."""
     with replacing(path) as file:
+        if comment:
+            file.write(f"# {comment}\n")
         file.write(",".join(map(csv_cell, ("time", *names))) + "\n")
         write_numbers(file, [t, values], ["%.6f", *[format] * len(names)], ",", "")
 

@@ -14,7 +14,7 @@ from streamer.cli.streams import write_plainly
 # Each command is the function or Typer group `command` in the module of that name, in its panel's folder.
 PANELS = {
     "live": ("demo", "serve", "replay", "view", "device", "keys"),
-    "files": ("report", "track", "check", "info", "export", "cycles", "batch"),
+    "files": ("samples", "report", "track", "check", "info", "export", "cycles", "batch"),
     "statistics": ("tube", "compare", "power", "norms", "monitor", "elastic", "predict"),
 }
 _PANEL_OF = {name: panel for panel, names in PANELS.items() for name in names}

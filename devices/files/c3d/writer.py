@@ -1,9 +1,9 @@
-"""Writing C3D: Intel floats in millimetres, with events, for any number of frames and points."""
+"""Writing C3D: Intel floats in millimetres, with events and force plates, for any number of frames and points."""
 
 import logging
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,9 +29,31 @@ _MOST_BLOCKS = 255  # Their count is one byte.
 _PARAMETER_BLOCK = 2  # Straight after the header.
 _SCALE = -0.1  # Negative for floats.
 _FRAMES_AT_ONCE = 5000
+_FORCE_AND_MOMENT = 2  # the plates' type
+_PLATE_CHANNELS = {"Fx": "N", "Fy": "N", "Fz": "N", "Mx": "Nmm", "My": "Nmm", "Mz": "Nmm"}
 
 
-def write_c3d(path: PathLike, series: MarkerSeries, events: Sequence[Event] = ()) -> None:
+@dataclass(frozen=True)
+class Plates:
+    """Force plates, and the mass of the person on them.
+
+    `corners` (plates, 4, 3) are in metres, by quadrant of each plate's own axes, whose Z points down. `loads` (frames,
+    samples a frame, plates, 6) are in those axes: the force in N, and its moment about the surface's middle in N·m.
+    """
+
+    corners: Array
+    loads: Array
+    mass_kg: float
+
+
+def write_c3d(
+    path: PathLike,
+    series: MarkerSeries,
+    events: Sequence[Event] = (),
+    *,
+    plates: Plates | None = None,
+    subject: str = "",
+) -> None:
     """Write a trial. C3D has no times, only a rate, so frames that are uneven or missing are put on an even grid."""
     series, rate_hz = on_even_grid(path, series)
     start = float(series.t[0])
@@ -46,22 +68,29 @@ def write_c3d(path: PathLike, series: MarkerSeries, events: Sequence[Event] = ()
     names = distinct([name.encode()[:_LONGEST_LABEL].decode(errors="ignore").strip() for name in series.names])
 
     def section(data_block: int) -> bytes:
-        return _parameter_section(_groups(names, rate_hz, first, frames, data_block, events))
+        groups = _groups(names, rate_hz, first, frames, data_block, events)
+        if plates:
+            groups |= _plate_groups(plates, rate_hz)
+        if subject:
+            groups["SUBJECTS"] = {"USED": _integers(1), "NAMES": [subject]}
+        return _parameter_section(groups)
 
     blocks = len(section(0)) // BLOCK
     if blocks > _MOST_BLOCKS:
         raise FileError(path, "C3D has no room for so many marker names and events. Export as CSV, or one trial.")
     last = min(first + frames - 1, WORD - 1)
     data_block = _PARAMETER_BLOCK + blocks
-    header = pack_header(Header(len(names), 0, first, last, _SCALE, data_block, 0, rate_hz), _PARAMETER_BLOCK)
+    analog = (plates.loads * (1, 1, 1, 1000, 1000, 1000) if plates else np.empty((frames, 0))).astype("<f4")
+    header = Header(len(names), analog[0].size, first, last, _SCALE, data_block, analog.shape[1], rate_hz)
     with replacing(path, binary=True) as file:
-        file.write(header + section(data_block))
+        file.write(pack_header(header, _PARAMETER_BLOCK) + section(data_block))
         for begin in range(0, frames, _FRAMES_AT_ONCE):
             xyz = series.xyz[begin : begin + _FRAMES_AT_ONCE]
             words = np.zeros((*xyz.shape[:2], POINT_WORDS), "<f4")
             words[..., :3] = 1000 * xyz
             words[~np.isfinite(words).all(axis=2)] = (0, 0, 0, -1)
-            file.write(words.tobytes())
+            parts = (words, analog[begin : begin + _FRAMES_AT_ONCE])
+            file.write(np.hstack([part.reshape(len(xyz), -1) for part in parts]).tobytes())
         file.write(bytes(-file.tell() % BLOCK))
 
 
@@ -108,6 +137,32 @@ def _groups(
             **dict(_continued("TIMES", np.array([divmod(event.t, 60) for event in events], "<f4"))),
         }
     return groups
+
+
+def _plate_groups(plates: Plates, rate_hz: float) -> dict[str, dict[str, Value]]:
+    _, samples, count, each = plates.loads.shape
+    channels = count * each
+    return {
+        "ANALOG": {
+            "USED": _integers(channels),
+            "RATE": _floats(samples * rate_hz),
+            "GEN_SCALE": _floats(1),
+            "SCALE": np.ones(channels, "<f4"),
+            "OFFSET": np.zeros(channels, "<u2"),
+            "LABELS": [f"{name}{plate + 1}" for plate in range(count) for name in _PLATE_CHANNELS],
+            "DESCRIPTIONS": [""] * channels,
+            "UNITS": [*_PLATE_CHANNELS.values()] * count,
+        },
+        "FORCE_PLATFORM": {
+            "USED": _integers(count),
+            "TYPE": np.full(count, _FORCE_AND_MOMENT, "<u2"),
+            "ZERO": _integers(0, 0),
+            "CORNERS": (1000 * plates.corners).astype("<f4"),
+            "ORIGIN": np.zeros((count, 3), "<f4"),
+            "CHANNEL": np.arange(1, channels + 1, dtype="<u2").reshape(count, each),
+        },
+        "PROCESSING": {"BODYMASS": _floats(plates.mass_kg)},
+    }
 
 
 def _continued(name: str, values: Sequence[str] | Array) -> Iterator[tuple[str, Value]]:
