@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -98,7 +99,7 @@ def open_input(
     static: PathLike | None = None,
     imu: Mapping[str, PathLike] | Sequence[str] | None = None,
     stand: tuple[float, float] | None = None,
-    setup: PathLike | Setup | None = None,
+    setup: PathLike | Setup | Mapping[str, Any] | None = None,
     trial: str | None = None,
 ) -> Input:
     """Read an INPUT. `imu` is files by segment, or texts: `SEGMENT=FILE`, or a folder of files named by segment.

@@ -1,6 +1,6 @@
 """The one tracker: timestamped frames in; states, events, cycles and notices out. It does no I/O."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from estimators.gait.trials import TrialSpans
 from estimators.markers.engine import MarkerEngine
 from estimators.outputs import Event, Layout, Notice, Output, State
 from estimators.settings import Settings
+from estimators.settings_tables import as_settings
 
 CALIBRATION_VERSION = 1
 
@@ -25,9 +26,10 @@ CALIBRATION_VERSION = 1
 class Tracker:
     """Follows one person. It recognises the sensors from the frames, and calibrates from them.
 
-    `settings` come from `read_setup`. `static` is a standing trial, in seconds and metres. `calibration` is what
-    `calibration()` gave earlier. With `smooth`, states come in blocks, some seconds late, and free of the filter's
-    lag. The same frames always give the same outputs.
+    `settings` are a setup's tables `model`, `markers`, `imu` and `skeleton` as a dictionary, such as
+    `{"model": {"knee": "hinge"}}`, or what `read_setup` gave. `static` is a standing trial, in seconds and metres.
+    `calibration` is what `calibration()` gave earlier. With `smooth`, states come in blocks, some seconds late, and
+    free of the filter's lag. The same frames always give the same outputs.
 
     The first frame chooses the engine, for markers or for IMUs, and a frame of the other kind brings in the fused one.
     `recalibrate` drops the engine, so that the next frame chooses again.
@@ -35,7 +37,7 @@ class Tracker:
 
     def __init__(
         self,
-        settings: Settings | None = None,
+        settings: Settings | Mapping[str, Any] | None = None,
         *,
         static: MarkerSeries | None = None,
         calibration: dict[str, Any] | None = None,
@@ -46,7 +48,7 @@ class Tracker:
                 f"This calibration has version {calibration.get('version')}, and this release reads version "
                 f"{CALIBRATION_VERSION}. Upgrade gaitstream."
             )
-        self._settings = settings or Settings()
+        self._settings = as_settings(settings)
         self._static = static
         self._smooth = smooth
         self._stored = calibration or {}

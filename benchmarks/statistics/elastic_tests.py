@@ -51,7 +51,7 @@ def nested(real: Array, studies: int = 20, traits: int = 50) -> None:
         for _ in range(traits):
             for kind, effect in effects.items():
                 trait = effect + rng.normal(size=SUBJECTS)[subject]
-                result = predict_trait(scores, peaks, trait, subject, resamples=199, seed=int(rng.integers(2**31)))
+                result = predict_trait(scores, peaks, trait, subject, draws=199, rng=int(rng.integers(2**31)))
                 if kind == "none":
                     found["no effect: R² of curves (null)"].append(result.p["curves"])
                     found["no effect: curves add (null)"].append(result.p["curves_add"])

@@ -1,14 +1,12 @@
 """The setup file: TOML for everything that the ordinary case does not need."""
 
-import difflib
-import math
 import re
 import tomllib
+from collections import abc
 from pathlib import Path
 from typing import Annotated, Any
 
 import msgspec
-from msgspec import inspect
 from msgspec.structs import replace
 
 from devices.files.source import FileError, PathLike, read_text
@@ -16,19 +14,10 @@ from devices.setup.mapping import Mapping
 from devices.setup.monitor import MonitorSettings
 from devices.setup.service import ServiceSettings
 from estimators.settings import Settings
+from estimators.settings_tables import BACKSLASH_CURE, SettingError, from_tables
 
 VERSION = 1
 MAX_SETUP_BYTES = 2**20  # A larger file is data that was given by mistake.
-_BACKSLASH = "\\"
-
-_TYPE_WORDS = {
-    "str": "text in quotes",
-    "int": "a whole number",
-    "float": "a number",
-    "bool": "true or false",
-    "array": "a list in [ ]",
-    "object": "a table",
-}
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#.*""")
 _DEEP_KEY = re.compile(r"(?<![\w-])(?:[\w-]++[ \t]*+\.[ \t]*+){16}")  # The deepest setting has four parts.
 
@@ -56,32 +45,32 @@ class Setup(Settings, frozen=True, forbid_unknown_fields=True, kw_only=True):
     service: ServiceSettings = msgspec.field(default_factory=ServiceSettings)
 
 
-def read_setup(path: PathLike | None) -> Setup:
-    """Read a setup file; None gives the defaults. The paths in it count from its own folder. See docs/setup.md."""
+def read_setup(path: PathLike | abc.Mapping[str, Any] | None) -> Setup:
+    """Read the setup file at `path`; None gives the defaults. Its paths count from its own folder. See docs/setup.md.
+
+    A dictionary of the same tables, such as `{"model": {"knee": "hinge"}}`, needs no file and is checked in the same
+    way. Its paths count from the working folder.
+    """
     if path is None:
         return Setup()
+    if isinstance(path, abc.Mapping):
+        return _with_paths_from(Path(), _checked(path))
     text = read_text(path, MAX_SETUP_BYTES)
-    document = _parse(path, text)
-    version = next((value for name, value in document.items() if name.lower() == "version"), VERSION)
-    if type(version) is not int or version < 1:
-        raise FileError(path, f"the version is {version!r}. Write version = {VERSION}.", _line_of(text, "version"))
-    if version > VERSION:
-        raise FileError(
-            path, f"this setup is version {version}, and this gaitstream reads up to {VERSION}. Upgrade it."
-        )
     try:
-        setup = msgspec.convert(_tidy(document, inspect.type_info(Setup), ()), Setup)
-    except _Fault as fault:
+        return _with_paths_from(Path(path).parent, _checked(_parse(path, text)))
+    except SettingError as fault:
         raise FileError(path, fault.problem, _line_of(text, *fault.place)) from None
-    except msgspec.ValidationError as error:
-        raise _explain(path, text, error) from None
-    return _with_paths_from(Path(path).parent, setup)
 
 
-class _Fault(Exception):
-    def __init__(self, problem: str, place: tuple[str, ...]) -> None:
-        self.problem = problem
-        self.place = place
+def _checked(tables: abc.Mapping[str, Any]) -> Setup:
+    version = next((value for name, value in tables.items() if str(name).lower() == "version"), VERSION)
+    if type(version) is not int or version < 1:
+        raise SettingError(f"the version is {version!r}. Write version = {VERSION}.", ("version",))
+    if version > VERSION:
+        raise SettingError(
+            f"this setup is version {version}, and this gaitstream reads up to {VERSION}. Upgrade it.", ()
+        )
+    return from_tables(tables, Setup)
 
 
 def _parse(path: PathLike, text: str) -> dict[str, Any]:
@@ -105,71 +94,12 @@ def _cure(line: str) -> str:
     if re.search("[“”„‘’]", line):
         return 'Use straight quotes ("), not the curved ones of a word processor.'
     if "\\" in line:
-        return "Write a path with / or in single quotes: 'C:\\data\\walk.c3d'."
+        return BACKSLASH_CURE
     if re.search(r"=\s*-?\d+,\d", line):
         return "Write numbers with a decimal point: 0.5."
     if re.search(r"=\s*(True|False|TRUE|FALSE|yes|no)\b", line):
         return "Write true or false, in lower case."
     return 'Each line is [table] or name = value, with text in quotes: person = "Anna".'
-
-
-def _tidy(value: Any, expected: inspect.Type, place: tuple[str, ...]) -> Any:
-    """The value with its keys and choices in the case that the structs use. Unknown keys get a suggestion."""
-    if isinstance(expected, inspect.Metadata):
-        return _tidy(value, expected.type, place)
-    if isinstance(expected, inspect.UnionType):
-        for option in expected.types:
-            value = _tidy(value, option, place)
-        return value
-    if isinstance(value, dict):
-        if isinstance(expected, inspect.StructType):
-            return _tidy_table(value, expected, place)
-        if isinstance(expected, inspect.DictType):
-            return {name: _tidy(item, expected.value_type, (*place, name)) for name, item in value.items()}
-        if isinstance(expected, inspect.CollectionType):  # [mapping] for [[mapping]]
-            return _tidy([value], expected, place)
-    if isinstance(value, list):
-        item_type = expected.item_type if isinstance(expected, inspect.CollectionType) else inspect.AnyType()
-        return [_tidy(item, item_type, place) for item in value]
-    name = ".".join(place)
-    if isinstance(value, float) and not math.isfinite(value):
-        raise _Fault(f"{name} is {value}. Give an ordinary number.", place)
-    if isinstance(value, str) and re.search(r"[\x00-\x1f]", value):
-        raise _Fault(f"{name} holds a control character, such as \\t or \\n. {_cure(_BACKSLASH)}", place)
-    if isinstance(value, str) and isinstance(expected, inspect.LiteralType) and value not in expected.values:
-        if value.lower() not in expected.values:
-            raise _Fault(f"{name} is {value!r}. Use one of: {', '.join(map(str, expected.values))}.", place)
-        return value.lower()
-    return value
-
-
-def _tidy_table(table: dict[str, Any], expected: inspect.StructType, place: tuple[str, ...]) -> dict[str, Any]:
-    fields = {field.encode_name.lower(): field for field in expected.fields}
-    tidy = {}
-    for name, value in table.items():
-        field = fields.get(name.lower().replace("-", "_"))
-        if field is None:
-            where = f"[{'.'.join(place)}]" if place else "the top of the file"
-            close = difflib.get_close_matches(name.lower(), fields, 1)
-            hint = f"Did you mean {close[0]}? " if close else ""
-            raise _Fault(f"{where} has no key {name!r}. {hint}It takes: {', '.join(fields)}.", (*place, name))
-        if field.encode_name in tidy:
-            raise _Fault(f"{field.encode_name} is given twice. Keep one.", (*place, name))
-        tidy[field.encode_name] = _tidy(value, field.type, (*place, name))
-    return tidy
-
-
-def _explain(path: PathLike, text: str, error: msgspec.ValidationError) -> FileError:
-    """msgspec's message in a user's words."""
-    problem, _, where = str(error).rpartition(" - at `$.") if " - at `$." in str(error) else (str(error), "", "")
-    where = where.rstrip("`").replace("[...]", "")
-
-    def in_words(match: re.Match[str]) -> str:
-        return " or ".join(_TYPE_WORDS.get(name, name) for name in match[1].split(" | ") if name != "null")
-
-    problem = re.sub("`([^`]*)`", in_words, problem).replace("Expected", "expected").rstrip(".")
-    place = re.sub(r"\[\d+\]", "", where).split(".")
-    return FileError(path, f"in {where}: {problem}." if where else f"{problem}.", _line_of(text, *place))
 
 
 def _line_of(text: str, *place: str) -> int | None:

@@ -18,6 +18,7 @@ from estimators.arrays import Array
 from estimators.body.sides import SIDES
 from estimators.errors import GaitstreamError
 from estimators.outputs import Event
+from estimators.seeds import SEED, Rng, seed_from
 
 _JOINTS = ("hip", "knee", "ankle")
 _PLANES = ("flexion", "adduction", "rotation")
@@ -93,7 +94,8 @@ class Walk:
 
     The walker stands for the first `stand_s` seconds and has stopped again by `stop_at`.
     `stride_time_s` is the mean stride's. On a `treadmill` the pelvis stays in place. `heading` is radians to the left
-    of X, and `turns` change it. The same `seed` gives the same walk, sensors' noise included.
+    of X, and `turns` change it. `rng` is a seed (0) or a generator, and `seed` is its older name. The same seed gives
+    the same walk, sensors' noise included. `change` is a `GaitChange`.
     `variation` scales the differences between strides, and `correlation` is
     their lag-1 correlation. They make a foot land up to two or three centimetres off the ground's level.
     `size` scales the 1.75 m body, and `impairment` says what is wrong with its gait.
@@ -103,7 +105,8 @@ class Walk:
         self,
         seconds: float = 30.0,
         *,
-        seed: int = 0,
+        rng: Rng = None,
+        seed: int = SEED,
         stand_s: float = 0.0,
         stop_at: float | None = None,
         treadmill: bool = True,
@@ -123,7 +126,7 @@ class Walk:
         if change and change.channel not in CHANNELS[3:]:
             raise GaitstreamError(f"The walker cannot change {change.channel}. Use one of {', '.join(CHANNELS[3:])}.")
         self.seconds = seconds
-        self.seed = seed
+        self.seed = seed = seed_from(rng, seed)
         self.stand_s = stand_s
         self.stop_at = stop_at
         self.treadmill = treadmill

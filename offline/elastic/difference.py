@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
+from estimators.seeds import Rng, generator
 from offline.elastic.align import align
 from offline.stats.bands import FEWEST_CURVES
 from offline.stats.bootstrap import bootstrap_test, paired_bootstrap_test
@@ -53,16 +54,18 @@ def compare_elastic(
     *,
     paired: bool = False,
     consecutive: bool = True,
-    rng: np.random.Generator,
+    rng: Rng = None,
     penalty: float = 0,
     alpha: float = 0.05,
     draws: int = DRAWS,
 ) -> ElasticDifference:
     """Align two samples of (n, channels, points) curves together, then test the aligned curves and the warps.
 
-    With `consecutive`, each sample is strides in time order, and their correlation is corrected for. `penalty` is the
-    λ of `align`, and each test makes `draws` resamples from `rng`.
+    `a` and `b` are in the same units. With `paired`, their rows belong together. With `consecutive`, each is strides in
+    time order, and their correlation is corrected for. `penalty` is the λ of `align`, and `alpha` the verdict's level.
+    Each test makes `draws` resamples from `rng`, a seed or a generator.
     """
+    rng = generator(rng)
     if min(len(a), len(b)) < FEWEST_CURVES or a.shape[1:] != b.shape[1:] or (paired and len(a) != len(b)):
         raise GaitstreamError(
             "An elastic comparison needs at least 3 curves in each sample, with the same channels and points, and "

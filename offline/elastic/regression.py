@@ -12,9 +12,12 @@ from scipy.linalg import orth
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
+from estimators.seeds import SEED, Rng, Unset, generator, refuse_both
+from offline.stats.resampling import check_draws
 from offline.stats.rounding import UNIT_FLOOR
 
 FEWEST_SUBJECTS = 5  # fewer give too few different resamples
+_DRAWS = Unset(1000)  # resamples of the subjects: a p near 0.05 then has a standard error of 0.007
 _FOLDS = 10  # of the subjects, in cross-validation
 _REPEATS = 10  # of the split into folds, so that the result owes little to one split
 _BATCH = 250  # resamples held at once
@@ -52,12 +55,27 @@ class Prediction:
 
 
 def predict_trait(
-    scores: Array, landmarks: Array, trait: Array, subjects: Array, *, resamples: int = 1000, seed: int = 0
+    scores: Array,
+    landmarks: Array,
+    trait: Array,
+    subjects: Array,
+    *,
+    draws: int | None = None,
+    rng: Rng = None,
+    resamples: int = _DRAWS,
+    seed: int = SEED,
 ) -> Prediction:
     """Compare (n, k) whole-curve `scores` with (n, m) `landmarks` as predictors, all in any units.
 
     `trait` (n,) is a number for each curve, or NaN to leave it out. `subjects` (n,) says whose each curve is.
+    The subjects are resampled `draws` times (1000) from `rng`, a seed (0) or a generator. `resamples` and `seed` are
+    the older names of these two.
     """
+    refuse_both("draws", draws, "resamples", resamples)
+    refuse_both("rng", rng, "seed", seed)
+    draws = resamples if draws is None else draws
+    check_draws(draws)
+    rng = generator(seed if rng is None else rng)
     known = np.isfinite(trait)
     scores = scores[known]
     landmarks = landmarks[known]
@@ -81,12 +99,11 @@ def predict_trait(
     trait = (trait - trait.mean()) / trait.std()
     designs = {name: _design(columns) for name, columns in sets.items()}
     constant = _design(np.empty((len(trait), 0)))
-    rng = np.random.default_rng(seed)
-    draws = rng.multinomial(count, np.full(count, 1 / count), resamples)
+    drawn = rng.multinomial(count, np.full(count, 1 / count), draws)
 
-    p = {name: nested_test(constant, design, trait, subject, draws) for name, design in designs.items()}
-    p["curves_add"] = nested_test(designs["landmarks"], designs["both"], trait, subject, draws)
-    p["landmarks_add"] = nested_test(designs["curves"], designs["both"], trait, subject, draws)
+    p = {name: nested_test(constant, design, trait, subject, drawn) for name, design in designs.items()}
+    p["curves_add"] = nested_test(designs["landmarks"], designs["both"], trait, subject, drawn)
+    p["landmarks_add"] = nested_test(designs["curves"], designs["both"], trait, subject, drawn)
     splits = [rng.permutation(count)[subject] % _FOLDS for _ in range(_REPEATS if count > _FOLDS else 1)]
     r2 = {name: float(np.sum((design.T @ trait) ** 2) / len(trait)) for name, design in designs.items()}
     r2_cv = {name: _cross_validated(design, trait, splits) for name, design in designs.items()}

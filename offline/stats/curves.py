@@ -8,6 +8,7 @@ from scipy.special import stdtr
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
+from estimators.seeds import Rng, generator
 from offline.stats.bands import Band, Bands, band_of_means, checked, confidence_bands, standard_error, welch_p
 from offline.stats.bootstrap import bootstrap_test, paired_bootstrap_test
 from offline.stats.dependence import Dependence, decorrelate
@@ -83,17 +84,17 @@ def compare_curves(
     equal_variance: bool = False,
     alpha: float = 0.05,
     draws: int = DRAWS,
-    rng: np.random.Generator | None = None,
+    rng: Rng = None,
 ) -> CurveComparison:
     """Compare two or more groups, each (curves, points) in time order and in one unit. The first is the reference.
 
     With `paired`, the groups' rows belong together. `consecutive` corrects for correlation between strides: turn it
     off when each curve is another person's. The t-tests are Welch's, unless `equal_variance` is assumed. `alpha` is
-    the level, and each test makes `draws` resamples from `rng`.
+    the level. Each test makes `draws` resamples from `rng`, a seed or a generator.
     """
     groups = [checked(group) for group in groups]
     _check_design(groups, paired)
-    rng = np.random.default_rng(rng)
+    rng = generator(rng)
     bands = tuple(confidence_bands(group, alpha, consecutive) for group in groups)
 
     def contrast(a: Array, b: Array) -> Contrast:

@@ -10,10 +10,12 @@ from scipy.special import stdtrit
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
+from estimators.seeds import Rng, generator
 from offline.stats.bands import FEWEST_CURVES, checked
 from offline.stats.dependence import Dependence, decorrelate
 from offline.stats.kinematic import curvature, t_threshold
 from offline.stats.model.effect import BROAD_SHARE
+from offline.stats.resampling import check_draws
 from offline.stats.rounding import NEGLIGIBLE, NEGLIGIBLE_SQUARE
 
 MOST_CYCLES = 100_000  # a group; the search ends here
@@ -44,13 +46,16 @@ def cycles_needed(
     alpha: float = 0.05,
     consecutive: bool = True,
     paired: bool = False,
-    rng: np.random.Generator | None = None,
+    draws: int = _DRAWS,
+    rng: Rng = None,
 ) -> PowerCurve:
     """For a pilot of (curves, points) in time order, and a change of the mean at each point or at all of them.
 
     `change` is (points,) or one number, in the pilot's unit. `power` is the wanted chance of finding it at `alpha`.
-    With `paired`, the pilot's curves are the differences within pairs.
+    With `paired`, the pilot's curves are the differences within pairs. `consecutive` corrects for correlation between
+    strides. `draws` studies are simulated from `rng`, a seed or a generator.
     """
+    check_draws(draws)
     pilot = checked(pilot)
     change = np.broadcast_to(np.asarray(change, float), pilot.shape[1])
     (sample,), dependence = decorrelate([pilot]) if consecutive else ([pilot], Dependence())
@@ -67,7 +72,7 @@ def cycles_needed(
     sd = np.linalg.norm(modes, axis=0)
     sd = np.where(sd > NEGLIGIBLE * sd.max(), sd, np.inf)
     shift = np.append(change, change.mean()) / sd
-    noise = np.random.default_rng(rng).standard_normal((1 + _SIMULATED_DOF, _DRAWS, len(modes))) @ (modes / sd)
+    noise = generator(rng).standard_normal((1 + _SIMULATED_DOF, draws, len(modes))) @ (modes / sd)
     # The cube root of a variance is nearly normal (Wilson and Hilferty), so one simulation serves all sizes.
     centre, spread = _cube_root_moments(_SIMULATED_DOF)
     luck = np.where(np.isfinite(sd), (np.cbrt(np.mean(noise[1:] ** 2, axis=0)) - centre) / spread, 0.0)

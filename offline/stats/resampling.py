@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.errors import GaitstreamError
 from offline.stats.rounding import NEGLIGIBLE
 
 DRAWS = 5000  # of each test: a p near 0.05 then has a standard error of 0.003
@@ -36,8 +37,15 @@ class Verdict:
         return float(self.null[-allowed]) / (1 - _TIE) if allowed else np.inf
 
 
+def check_draws(draws: int) -> None:
+    """Refuse what is no number of draws."""
+    if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 1:
+        raise GaitstreamError(f"draws is {draws!r}. Give a whole number above zero, such as {DRAWS}.")
+
+
 def batches(draws: int, size: int = _BATCH) -> Iterator[int]:
     """Batch sizes that add up to `draws`."""
+    check_draws(draws)
     for done in range(0, draws, size):
         yield min(size, draws - done)
 

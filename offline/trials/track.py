@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ def track(
     static: PathLike | None = None,
     imu: Mapping[str, PathLike] | Sequence[str] | None = None,
     stand: tuple[float, float] | None = None,
-    setup: PathLike | Setup | None = None,
+    setup: PathLike | Setup | Mapping[str, Any] | None = None,
     trial: str | None = None,
     rate_hz: float | None = None,
     smooth: bool = False,
@@ -48,7 +49,7 @@ def track(
     static: a marker file of the person standing.
     imu: a file for each segment, as a mapping or as texts `SEGMENT=FILE`.
     stand: when the person stood still in the IMU files, (from, to) in seconds.
-    setup: a setup file, or what `read_setup` gave. The other arguments override it.
+    setup: a setup file, its tables as a dictionary, or what `read_setup` gave. The other arguments override it.
     trial: the name of one trial of a recording.
     rate_hz: thin the frames to this many a second.
     smooth: let later frames correct earlier ones. It implies `all_frames`.

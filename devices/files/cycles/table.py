@@ -66,7 +66,7 @@ class CycleTable:
         return np.asarray(~np.isnan(self.values).all(axis=1))
 
     def take(self, curves: Sequence[int] | Array | slice) -> "CycleTable":
-        """Some of the curves, by indices, a mask or a slice."""
+        """Some of the `curves`, by indices, a (curves,) mask or a slice."""
         picked = np.arange(len(self))[curves if isinstance(curves, slice | np.ndarray) else list(curves)]
         labels = {column: tuple(texts[index] for index in picked) for column, texts in self.labels.items()}
         ids = set(labels.get(CALIBRATION, ()))

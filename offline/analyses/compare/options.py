@@ -2,18 +2,35 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from devices.files.cycles.table import CycleTable
 from estimators.errors import GaitstreamError
+from estimators.seeds import SEED, Rng, Unset, seed_from
 from offline.analyses.design import check_level
 from offline.analyses.study.layout import Layout, lay_out
-from offline.stats.resampling import DRAWS
+from offline.stats.resampling import DRAWS, check_draws
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to compare. Each has the meaning of the flag of `gaitstream compare` with its name."""
+    """How to compare: the flags of `gaitstream compare`.
+
+    by: the label columns whose values are the conditions.
+    groups: the conditions to compare, the reference first.
+    covariates: label columns of numbers to allow for, such as `speed_m_s`.
+    unit: the label column of independent people or trials; `cycle` for strides.
+    margin: the smallest difference that matters, in the curves' unit, so degrees for angles.
+    paired: the same people, or the same strides, are in every condition.
+    realign: correct for re-applied markers and a change of pace.
+    elastic: also tell timing from size.
+    independent: make no correction for correlation between strides.
+    equal_variance: pool the groups' variances.
+    interval: the part of the cycle to test, (from, to) in percent.
+    alpha: the level, over all curves together.
+    draws: the resamples of each bootstrap and permutation test.
+    rng: their seed (0), or a generator from which one is drawn. `seed` is its older name, and holds the seed in use.
+    """
 
     by: Sequence[str] = ()
     groups: Sequence[str] = ()
@@ -28,7 +45,15 @@ class Options:
     interval: tuple[float, float] | None = None
     alpha: float = 0.05
     draws: int = DRAWS
-    seed: int = 0
+    rng: Rng = field(default=None, repr=False, compare=False)
+    seed: int = SEED
+
+    def __post_init__(self) -> None:
+        check_draws(self.draws)
+        seed = seed_from(self.rng, self.seed)
+        if self.rng is not None:  # A copy by `replace` must get the same seed, and not take it for a second one.
+            object.__setattr__(self, "rng", seed)
+            object.__setattr__(self, "seed", Unset(seed))
 
 
 def layout_for(

@@ -92,8 +92,10 @@ def fit_elastic(
 ) -> ElasticResult:
     """Align a table's curves and find their modes of variation: four of each kind, if there are curves enough.
 
-    Without a `penalty` (λ), a sweep suggests one. `sweep` asks for the sweep in any case. `channels`, `side`,
-    `modes` and `small_spheres` are the flags of `gaitstream elastic`.
+    Without a `penalty` (λ), a sweep suggests one. `sweep` asks for the sweep in any case. `channels` names those to
+    align together (all, by default), and `side`, `l` or `r`, keeps one leg. `modes` is how many of each kind to find.
+    `small_spheres` describes timing by small spheres, not great ones.
+    `progress` is called with the passes done and those expected.
     """
     sample = make_sample(table, channels, side)
     curves = sample.curves

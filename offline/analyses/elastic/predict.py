@@ -62,7 +62,7 @@ def predict_traits(
             for name, values in trait_values(sample.table, column).items():
                 missing[name] = int(np.isnan(values).sum())
                 filled = _imputed(values, subjects) if impute else values
-                results[name] = predict_trait(*predictors, filled, subjects, resamples=resamples, seed=seed)
+                results[name] = predict_trait(*predictors, filled, subjects, draws=resamples, rng=seed)
         except GaitstreamError as error:
             refusals.append(f"{column} cannot be predicted. {error}")
         if progress:

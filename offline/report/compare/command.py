@@ -67,7 +67,8 @@ def compare_cycles(
 ) -> Comparison:
     """Compare named cycle tables, or the conditions in `options.by`, and write the report if `out` is given.
 
-    `left_out` has, under any names, the reason for each stride that never reached the tables.
+    The first of `tables` is the reference, and `out` is a folder. `left_out` has, under any names, the reason for each
+    stride that never reached the tables. `progress` is called with the tests done and their total.
     """
     options = options or Options()
     results = run_papers(run_model(layout_for(tables, options, left_out), options), progress)

@@ -32,7 +32,7 @@ def summarise(results: Results) -> Json:
         "alpha": options.alpha,
         "margin": options.margin,
         "draws": options.draws,
-        "seed": options.seed,
+        "seed": int(options.seed),
         "factors": {each.name: {"levels": list(each.levels), "within": each.within} for each in results.layout.factors},
         "effects": {},
     }

@@ -11,6 +11,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
+from estimators.seeds import Rng, generator
 from offline.stats.regions.departures import Departure, Spread
 from offline.stats.regions.harmonics import HARMONICS, basis, fit_harmonics
 from offline.stats.resampling import batches, resample_counts
@@ -108,7 +109,7 @@ class Region:
         return self.mean[0] + basis(grid, self.harmonics)[:, 1:] @ fit_harmonics(curve, grid, self.harmonics)[1:]
 
     def score(self, curve: Array, grid: Array) -> Score:
-        """Judge one curve."""
+        """Judge one `curve` (points,), in the region's unit, whose points lie at `grid` percent of the cycle."""
         change = fit_harmonics(curve, grid, self.harmonics) - self.mean
         distance = np.abs(self._standardising @ change[1:]).max()
         offset_distance = abs(change[0]) / np.sqrt(max(self.covariance[0, 0], VARIANCE_FLOOR))
@@ -138,15 +139,16 @@ def fit_region(
     units: Array | None = None,
     harmonics: int = HARMONICS,
     draws: int = 400,
-    rng: np.random.Generator | None = None,
+    rng: Rng = None,
 ) -> Region:
     """The region that holds new curves like these (curves, points). NaN marks a point that a curve lacks.
 
-    `grid` is (points,) in percent of the cycle. Curves with the same entry in `units` (curves,),
-    such as a person's two legs, are resampled together.
+    `grid` is (points,) in percent of the cycle. Curves with the same entry in `units` (curves,), such as a person's
+    two legs, are resampled together. A curve's shape is its first `harmonics` harmonics. The region is in the curves'
+    unit, and its width comes from `draws` resamples from `rng`, a seed or a generator.
     """
     coefficients = np.array([fit_harmonics(curve, grid, harmonics) for curve in curves])
-    return region_of(coefficients, np.isfinite(curves).sum(axis=1), units, draws, np.random.default_rng(rng))
+    return region_of(coefficients, np.isfinite(curves).sum(axis=1), units, draws, generator(rng))
 
 
 def region_of(coefficients: Array, points: Array, units: Array | None, draws: int, rng: np.random.Generator) -> Region:

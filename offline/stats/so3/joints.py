@@ -7,6 +7,7 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.lie import quaternions
+from estimators.seeds import Rng, generator
 from offline.stats.resampling import DRAWS, Verdict, batches, relabellings
 from offline.stats.so3 import rotations as so3
 from offline.stats.so3.realign import fit_turn, length_loss, mean_curve, normalised
@@ -36,7 +37,11 @@ class TubeComparison:
 def compare_tubes(
     a: Array, b: Array, *, alpha: float = 0.05, family: int = 1, paired: bool = False, consecutive: bool = True
 ) -> TubeComparison:
-    """Where two samples of (curves, points, 4) quaternions differ. `differs` holds `alpha` over `family` joints."""
+    """Where two samples differ. `a` and `b` are (curves, points, 4) quaternions from `from_angles`, in time order.
+
+    `differs` holds the level `alpha` over `family` joints that are tested together. With `paired`, the samples' rows
+    belong together. `consecutive` corrects for correlation between strides.
+    """
     first, second = confidence_tube(a, alpha, consecutive), confidence_tube(b, alpha, consecutive)
     difference = difference_tube(a, b, alpha / family, paired, consecutive)
     no_change = quaternions.exp(np.zeros(3))
@@ -54,16 +59,18 @@ def length_loss_test(
     consecutive: bool = True,
     points: slice = slice(None),
     draws: int = DRAWS,
-    rng: np.random.Generator | None = None,
+    rng: Rng = None,
 ) -> Verdict:
     """The permutation test on the intrinsic length loss between two samples' means, over `points`.
 
     `a` and `b` are (curves, points, 4) quaternions in time order, and the statistic is in radians.
     With `refit`, for samples that were realigned, the marker rotations are fitted again in every relabelling.
+    With `paired`, the samples' rows belong together. `consecutive` corrects for correlation between strides.
+    The test makes `draws` relabellings from `rng`, a seed or a generator.
     """
     if paired and len(a) != len(b):
         raise GaitstreamError(f"Paired samples must be of one size, not {len(a)} and {len(b)}.")
-    rng = np.random.default_rng(rng)
+    rng = generator(rng)
     a = so3.same_side(a)
     b = so3.same_side(b, mean_curve(a))
     if consecutive:

@@ -36,7 +36,7 @@ class Realignment:
 
 
 def realign(fixed: Array, moved: Array) -> Realignment:
-    """Move the curves of one visit onto the mean of another. Both are (curves, points, 4) quaternions."""
+    """Move the curves `moved` onto the mean of `fixed`. Both are (curves, points, 4) quaternions from `from_angles`."""
     target = mean_curve(so3.same_side(fixed))
     moved = so3.same_side(moved)
     mean = mean_curve(moved)

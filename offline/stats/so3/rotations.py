@@ -33,7 +33,10 @@ def joints_of(channels: Iterable[str]) -> dict[str, tuple[str, ...]]:
 
 
 def from_angles(angles_deg: Array, joint: str = "knee") -> Array:
-    """Rotations from a joint's flexion, adduction and rotation, in degrees on the last axis."""
+    """Unit quaternions (..., 4), wxyz, from `angles_deg` (..., 3): flexion, adduction and rotation in degrees.
+
+    `joint`, such as `hip_l`, decides their signs.
+    """
     return cardan.to_quaternion(np.radians(angles_deg) * _signs(joint))
 
 
