@@ -1,6 +1,7 @@
 from .analyses.compare.options import Options as Options
 from .analyses.elastic.fit import fit_elastic as fit_elastic
 from .curves.loading import load_cycles as load_cycles
+from .dataframes.convert import to_pandas as to_pandas
 from .elastic.align import align as align
 from .elastic.difference import compare_elastic as compare_elastic
 from .elastic.regression import predict_trait as predict_trait

@@ -50,7 +50,6 @@ def test_every_command_has_help_with_an_example(cli, command):
 
 
 def test_help_does_not_wait_for_heavy_libraries():
-    probe = (
-        "import sys, streamer.cli.app as app; app.build(); print(*{'numba', 'matplotlib', 'scipy'} & {*sys.modules})"
-    )
+    heavy = {"numba", "matplotlib", "scipy", "pandas"}
+    probe = f"import sys, streamer.cli.app as app; app.build(); print(*{heavy} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, check=True).stdout == "\n"

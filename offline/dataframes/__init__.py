@@ -1,0 +1,1 @@
+"""Results as pandas tables. Only this folder needs pandas, which is optional."""
