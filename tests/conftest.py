@@ -8,7 +8,7 @@ import pytest
 from hypothesis import settings
 
 from streamer.cli.app import main
-from tests.support.data import DATA
+from tests.support.data import ADVICE, DATA
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -18,7 +18,7 @@ settings.load_profile("quick")
 def data():
     """The folder of real recordings."""
     if not DATA.is_dir():
-        pytest.skip(f"the real recordings are not in {DATA}; GAITSTREAM_DATA names their folder")
+        pytest.skip(f"The real recordings are not in {DATA}. {ADVICE}")
     return DATA
 
 

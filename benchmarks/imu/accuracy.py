@@ -8,6 +8,7 @@ from devices.walker.sensors import Imus
 from devices.walker.walk import Walk
 from estimators.arrays import Array
 from estimators.body.channels import PLANES
+from tests.support.data import require_data
 from tests.support.imu import recordings as real
 from tests.support.imu.faults import late
 from tests.support.imu.gaits import strides, usable
@@ -150,5 +151,6 @@ def simulations() -> None:
 
 
 if __name__ == "__main__":
+    require_data("imu/overground_walk", "imu/treadmill_walk", "imu/two_link")
     for section in walks, lags, two_link, contacts, patients, network, occlusions, simulations:
         section()

@@ -11,6 +11,7 @@ import numpy as np
 from devices.walker.sensors import Imus
 from devices.walker.wearer import Wearer, ordinary_plan
 from offline.trials.bouts import mean_measures
+from tests.support.data import require_data
 from tests.support.imu import gaits
 from tests.support.imu.activities import tally
 from tests.support.imu.faults import with_faults
@@ -69,6 +70,7 @@ def feet() -> None:
 
 
 if __name__ == "__main__":
+    require_data("imu/stroke", "imu/stairs_and_ms", "imu/foot_events", "markers/run_treadmill")
     patients()
     running()
     feet()

@@ -13,7 +13,7 @@ import numpy as np
 
 from devices.recording.reader import Recording
 from streamer.replay import Target, Timed, stream
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.imu.bad_network import differences_deg, from_files, impaired, overground_walk
 from tests.support.service.live import serve_process, wait_for
 from tests.support.service.mosquitto import Mosquitto
@@ -50,4 +50,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data("imu/overground_walk")
     main()

@@ -15,7 +15,7 @@ import opensim
 from estimators.frames import Frame
 from estimators.outputs import State
 from estimators.tracker import Tracker
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.imu.recordings import OVERGROUND, SENSOR_IDS, cut, in_turns, overground
 from tests.support.imu.simulations import over_network
 
@@ -98,4 +98,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data("imu/overground_walk", "markers/opensim_rajagopal")
     main()

@@ -5,7 +5,7 @@ import numpy as np
 from devices.files.markers.reader import read_markers
 from estimators.frames import MarkerSeries
 from estimators.settings import ModelSettings, Settings
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.markers.runs import LEG_FLEXION, rms, run, swapped, walker, with_a_fifth_hidden
 
 MARKERS = DATA / "markers"
@@ -86,6 +86,7 @@ def dirty() -> None:
 
 
 if __name__ == "__main__":
+    require_data("markers/walk_treadmill", "markers/walk_plugingait", "markers/run_treadmill", "markers/cmu")
     against_vicon()
     against_truth()
     cmu()

@@ -9,7 +9,7 @@ import sys
 from collections import Counter
 from itertools import cycle, islice, product
 
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.markers.disturbances import KINDS, Cost, Stretch, calibration_of
 from tests.support.markers.runs import recorded
 
@@ -63,4 +63,5 @@ def main(runs: int = 1000, first_seed: int = 0) -> None:
 
 
 if __name__ == "__main__":
+    require_data("markers/walk_treadmill", "markers/patients", "markers/fullbody_plugingait", "markers/run_treadmill")
     main(*map(int, sys.argv[1:]))

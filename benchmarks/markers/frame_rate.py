@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from devices.files.markers.reader import read_markers
 from estimators.markers.calibration.calibrate import calibrate
 from estimators.settings import Settings
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.markers.paper_experiments import FILTERS, FULL_RATE_HZ, Trial, marker_error_mm
 from tests.support.markers.paper_filters import LieEkf
 
@@ -52,5 +52,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data("markers/cmu")
     with threadpool_limits(1):
         main()

@@ -13,6 +13,7 @@ from estimators.gait.cycles import CycleCutter
 from estimators.gait.marker_events import KinematicEvents
 from estimators.outputs import State
 from estimators.tracker import Tracker
+from tests.support.data import require_data
 from tests.support.markers.events import SETS, score_impaired, score_set
 from tests.support.markers.impairments import IMPAIRED
 
@@ -42,4 +43,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data(*sorted({f"markers/{pattern.partition('/')[0]}" for pattern, _ in SETS.values()}))
     main()

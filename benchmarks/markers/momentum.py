@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.markers.opensim_walks import WALKS, Walk
 from estimators.frames import MarkerSeries
 from estimators.tracker import Tracker
+from tests.support.data import require_data
 from tests.support.markers.runs import Run, run
 
 TURNS = 60
@@ -131,6 +132,7 @@ def compare(walk: Walk) -> None:
 
 
 if __name__ == "__main__":
+    require_data("markers/opensim_gait2392", "markers/opensim_rajagopal")
     print("| Walk | Solver | Degrees of freedom | Markers | Error (mm) | µs a frame | × momentum's time |")
     print("|---|---|---|---|---|---|---|")
     with threadpool_limits(1):

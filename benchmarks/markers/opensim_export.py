@@ -16,7 +16,7 @@ from devices.walker.walk import Walk
 from estimators.arrays import Array
 from offline.trials.export import export
 from offline.trials.track import track
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 
 # For each family: its model, a walk, and the standing trial.
 FAMILIES: dict[OpenSimModel, tuple[str, str, str]] = {
@@ -128,4 +128,11 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data(
+        "markers/opensim_gait2392",
+        "markers/opensim_rajagopal",
+        "markers/walk_treadmill",
+        "markers/run_treadmill",
+        "markers/formats",
+    )
     main()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tests.support.data import require_data
 from tests.support.markers import labs
 from tests.support.markers.impairments import IMPAIRED, MARKER_SETS, measured_errors
 from tests.support.markers.runs import rms
@@ -71,6 +72,7 @@ def knee_axes() -> None:
 
 
 if __name__ == "__main__":
+    require_data("markers/walk_plugingait", "markers/walk_treadmill", "markers/fullbody_plugingait", "markers/patients")
     impairments()
     against_labs()
     knee_axes()

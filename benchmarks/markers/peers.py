@@ -16,6 +16,7 @@ from benchmarks.markers.opensim_walks import WALKS, Walk
 from benchmarks.markers.speed import median_us, whole_step_us
 from devices.files.angles.reader import read_angles
 from estimators.frames import MarkerSeries
+from tests.support.data import require_data
 from tests.support.markers.runs import LEG_FLEXION, run
 
 
@@ -86,6 +87,7 @@ def compare(walk: Walk) -> None:
 
 
 if __name__ == "__main__":
+    require_data("markers/opensim_gait2392", "markers/opensim_rajagopal")
     opensim.Logger.removeFileSink()
     opensim.Logger.setLevelString("error")
     print("| Walk | Solver | Freedom | Markers | Error (mm) | µs a frame | × biorbd | × OpenSim | Flexion (°) |")

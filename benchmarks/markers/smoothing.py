@@ -1,5 +1,9 @@
-"""Peak memory and time of `track --smooth` on an hour of the virtual walker at 100 Hz, from a C3D file."""
+"""Peak memory and time of `track --smooth` on a long walk of the virtual walker at 100 Hz, from a C3D file.
 
+`python -m benchmarks.markers.smoothing [MINUTES]`
+"""
+
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,18 +17,22 @@ from devices.walker.sensors import Cameras
 from devices.walker.walk import Walk
 
 
-def main() -> None:
+def main(minutes: float = 60.0) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "hour.c3d")
-        write_markers(path, Cameras(Walk(seconds=3600)).series())
+        path = Path(scratch, "walk.c3d")
+        write_markers(path, Cameras(Walk(seconds=60 * minutes)).series())
         start, peak = time.perf_counter(), 0
         run = subprocess.Popen([sys.executable, "-m", "streamer", "track", path, "--smooth", "--out", scratch])
         process = psutil.Process(run.pid)
         while run.poll() is None:
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.005)
-    print(f"Exit status {run.returncode}, {time.perf_counter() - start:.0f} s, peak memory {peak / 1e6:.0f} MB.")
+    seconds, used = time.perf_counter() - start, os.times()
+    print(
+        f"{minutes:g} minutes: exit status {run.returncode}, {seconds:.0f} s, "
+        f"{used.children_user + used.children_system:.0f} s of CPU, peak memory {peak / 1e6:.0f} MB."
+    )
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(float, sys.argv[1:]))

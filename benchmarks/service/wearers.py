@@ -1,4 +1,4 @@
-"""What an IMU wearer costs a worker and Mosquitto, recording on: the figures behind docs/scaling.md."""
+"""What an IMU wearer costs a worker and Mosquitto, recording on."""
 
 import asyncio
 import tempfile

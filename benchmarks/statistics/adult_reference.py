@@ -9,6 +9,7 @@ import msgspec
 
 from offline.analyses.norms.normal import normal_gait
 from offline.analyses.visit import reference
+from tests.support.data import require_data
 from tests.support.statistics.reference import adults
 
 CREDIT = (
@@ -26,4 +27,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data("markers/adults", "markers/walk_anatomical")
     main()

@@ -19,7 +19,7 @@ from estimators.arrays import Array
 from offline.elastic import warps as calculus
 from offline.elastic.align import align, align_pair
 from offline.segmentation.files import cut_file
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 
 TRIALS = {
     "walking": ["imu/treadmill_walk/OpenSim_Sub02_CSBaseline_GRF.mot"],
@@ -119,6 +119,7 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
+    require_data("imu/treadmill_walk", "markers/run_treadmill")
     with threadpool_limits(1):
         for part in (scale, peers):
             if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:

@@ -17,6 +17,7 @@ from offline.curves.landmarks import FORCE_CHANNELS, landmarks
 from offline.elastic import warps as calculus
 from offline.elastic.difference import compare_elastic
 from offline.elastic.regression import predict_trait
+from tests.support.data import require_data
 
 T = calculus.identity(101)
 SUBJECTS, CURVES = 100, 6
@@ -85,6 +86,7 @@ def timing_or_size(real: Array, repeats: int = 100) -> None:
 
 
 if __name__ == "__main__":
+    require_data("imu/treadmill_walk")
     walking = stances("walking")
     nested(walking)
     timing_or_size(walking)

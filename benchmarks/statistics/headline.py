@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from estimators.arrays import Array
 from offline.analyses.compare.comparison import Results
 from offline.trials.track import track
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.statistics.curves import bump
 from tests.support.statistics.studies import Walker, changed, claims, decided, smooth_modes
 from tests.support.statistics.walks import channels_of
@@ -24,6 +24,7 @@ CHANGES = {4: 20, 5: 8, 6: 6, 8: 4, 12: 3}  # strides a leg: degrees at the peak
 
 def real_modes(gait: str) -> dict[str, Array]:
     """The covariance of a treadmill `walk` or `run`, between the points and the channels of each leg."""
+    require_data(f"markers/{gait}_treadmill")
     folder = DATA / "markers" / f"{gait}_treadmill"
     if gait == "walk":
         table = track(folder / "treadmill_events.c3d").cycle_table()

@@ -17,7 +17,7 @@ from offline.monitor.review import review, settings_for
 from offline.monitor.walk import walk_of
 from offline.report.monitor.findings import findings, stride_name
 from offline.trials.track import track
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.statistics.walks import SWING, SWING_PEAK, channels_of, cycles, first_alarm, strides
 
 WALK = 500
@@ -94,6 +94,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--walks", type=int, default=300, help="walks in the first case; the others take half")
     walks = parser.parse_args().walks
+    require_data("markers/run_treadmill")
     real_runs()
     cost()
     delays(walks)

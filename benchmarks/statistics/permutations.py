@@ -17,7 +17,7 @@ from estimators.arrays import Array
 from estimators.body.channels import CLINICAL_JOINTS
 from offline.report.compare.command import Options, compare_cycles
 from offline.stats.max_t import max_t_test, paired_max_t_test
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.statistics.curves import bump, smooth_noise, walk_table
 
 DRAWS = 10_000
@@ -88,5 +88,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data("curves")
     with threadpool_limits(1):
         main()

@@ -10,7 +10,7 @@ from devices.files.cycles.table import CycleTable
 from offline.curves.selection import first_and_last
 from offline.report.compare.command import Comparison, Options, compare_cycles
 from offline.trials.track import track
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 
 KNEES = DATA / "curves" / "knee_so3"
 RUNS = DATA / "markers" / "run_treadmill"
@@ -55,5 +55,6 @@ def runner() -> None:
 
 
 if __name__ == "__main__":
+    require_data("curves/knee_so3", "markers/run_treadmill")
     knees()
     runner()

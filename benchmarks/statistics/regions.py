@@ -12,7 +12,7 @@ from offline.analyses.norms.scoring import score_cycles
 from offline.report.compare.command import Options, compare_cycles
 from offline.report.norms.findings import findings
 from offline.stats.regions.prediction import fit_region
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.statistics.published import simulated_coverage
 
 
@@ -59,4 +59,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data("curves")
     main()

@@ -16,7 +16,7 @@ from devices.files.cycles.reader import read_cycles
 from devices.files.cycles.table import join_cycles
 from offline.curves.labels import subjects
 from offline.report.visit.findings import findings
-from tests.support.data import DATA
+from tests.support.data import DATA, require_data
 from tests.support.statistics.reference import abnormal_headlines, adults, visits_against_the_others
 
 
@@ -71,4 +71,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    require_data("curves", "markers/adults", "markers/walk_anatomical", "markers/walk_plugingait")
     main()
