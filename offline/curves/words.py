@@ -18,6 +18,7 @@ _ANGLE = re.compile(
 )
 _NOT_ANGLE = re.compile(r"force|moment|torque|power|velocity|acceleration|emg|grf")
 _FORCES = {"force_vertical": "vertical force", "force_ap": "fore-aft force", "force_ml": "side-to-side force"}
+COMPARABLE = 0.7  # of the largest difference: sizes this near are seldom told apart by their intervals
 _KINETIC = {
     name: KINETIC_UNITS[channel.split("_", 2)[2]]
     for own in KINETIC_CHANNELS.values()
@@ -50,6 +51,11 @@ def unit_of(channel: str) -> str:
 def is_kinetic(channel: str) -> bool:
     """Whether a channel is one of our own moments or powers."""
     return channel in _KINETIC
+
+
+def named_before(channel: str) -> str:
+    """The knee's channel for an ankle's: when a knee changes and the foot is held as before, the ankle only follows."""
+    return channel.replace("ankle", "knee")
 
 
 def is_force(channel: str) -> bool:

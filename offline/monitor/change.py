@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.body.channels import PELVIS_CHANNELS
-from offline.curves.words import listing
+from offline.curves.words import COMPARABLE, listing, named_before
 from offline.monitor.sequential import MOST_CORRELATION
 from offline.monitor.shifts import Shift, Suspects, largest_first, plainly_changed, shifts_between
 from offline.monitor.strides import Stride, of_side
@@ -22,7 +22,8 @@ _ONSET_QUANTILES = (0.025, 0.975)  # the ends of the 95 % interval
 class Change:
     """A lasting change from the stride `onset` on, noticed at the stride `alarm`.
 
-    The first of `shifts` is the largest on the alarm's leg. The others follow by size, and may be of either leg.
+    The first of `shifts` is the largest on the alarm's leg, or that ankle's knee if it changed about as much.
+    The others follow by size, and may be of either leg.
     """
 
     onset: Stride
@@ -74,7 +75,10 @@ def describe(
         else:
             named = {channel: parts for channel, parts in named.items() if channel not in PELVIS_CHANNELS}
         shifts[side] = shifts_between(earlier, later, named)
-    first = shifts[alarm.side].pop(0)
+    largest = shifts[alarm.side][0]
+    rivals = [shift for shift in shifts[alarm.side] if abs(shift.size_deg) >= COMPARABLE * abs(largest.size_deg)]
+    first = next((shift for shift in rivals if shift.channel == named_before(largest.channel)), largest)
+    shifts[alarm.side].remove(first)
     others = largest_first([shift for side in sorted(shifts) for shift in shifts[side]])
     return Change(of_side(after, alarm.side)[0], alarm, (first, *others))
 

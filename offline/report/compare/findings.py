@@ -8,7 +8,7 @@ from offline.analyses.compare.comparison import Results
 from offline.analyses.compare.effects import Outcome, Pair
 from offline.analyses.compare.zeros import BETWEEN_VISITS_DEG
 from offline.curves.labels import MEASURES, Part
-from offline.curves.words import count, listing, number, unit_of
+from offline.curves.words import COMPARABLE, count, listing, named_before, number, unit_of
 from offline.report.compare import meaning
 from offline.report.compare.change import amount, change_of, interval, largest_pair, located, lower, span
 from offline.report.words import p_phrase
@@ -18,7 +18,6 @@ _SENTENCES = 4  # curves that get one each
 _NAMED = 5  # further curves that are listed; more are counted
 _PAIRS = 3  # pairs of conditions that get a sentence in one curve
 _PEAKED = 1.25  # a stretch's largest difference is given too if it is this many times the mean one
-_COMPARABLE = 0.7  # of the largest difference: sizes this near are seldom told apart by their intervals
 _BEYOND_DOUBT = 0.001  # smaller p-values are printed alike, so that size decides between them
 _BLIND_DEG = 10.0  # a design that would miss this in a typical angle can show next to nothing
 _BLIND_SHARE = 0.5  # the same for other curves, of their range
@@ -52,7 +51,7 @@ def ranked(results: Results) -> list[Outcome]:
     """The curves that differ: angles first, by size. An interaction stands for main effects that are no larger.
 
     An interaction leads if there is one. Of those that are about as large as the largest, the clearest does,
-    or that ankle's own knee: when a knee changes and the foot is held as before, the ankle only follows.
+    or that ankle's own knee.
     """
     found = [each for each in results.channels if results.found(each) and each.part not in results.impossible]
     sizes = {each: _size(each, results) for each in found}
@@ -70,9 +69,9 @@ def ranked(results: Results) -> list[Outcome]:
     if not order:
         return []
     top = places[order[0]]
-    rivals = [each for each in order if places[each][:2] == top[:2] and places[each][2] >= _COMPARABLE * top[2]]
+    rivals = [each for each in order if places[each][:2] == top[:2] and places[each][2] >= COMPARABLE * top[2]]
     first = min(rivals, key=lambda each: max(each.test.p, _BEYOND_DOUBT))
-    above = first.part.name.replace("ankle", "knee")
+    above = named_before(first.part.name)
     first = next((each for each in rivals if (each.part.name, each.part.side) == (above, first.part.side)), first)
     order.sort(key=lambda each: places[each][1:], reverse=True)
     return [first, *(each for each in order if each is not first)]

@@ -40,6 +40,13 @@ def test_a_change_of_both_legs_does_not_read_as_one_sided():
     assert event["size_deg"] == pytest.approx(20, abs=2.5)
 
 
+@pytest.mark.parametrize(("ankle_deg", "first"), [(11, "knee_r_flexion"), (20, "ankle_r_flexion")])
+def test_a_knee_is_named_before_an_ankle_that_only_follows_it(ankle_deg, first):
+    changes = [(40, "knee_r_flexion", -10 * SWING), (40, "ankle_r_flexion", -ankle_deg * SWING)]
+    (event,) = feed(Monitor(), cycles(1, 60, changes))[1]
+    assert (event["channel"], len(event["also"])) == (first, 1)
+
+
 def test_a_slipped_sensor_is_a_change_over_the_whole_cycle():
     (event,) = feed(Monitor(), cycles(2, 60, [(40, "hip_l_rotation", 8.0)]))[1]
     assert (event["channel"], event["phase"]) == ("hip_l_rotation", "whole cycle")
