@@ -20,7 +20,7 @@ log = logging.getLogger("gaitstream.service")
 
 TOPICS_KEPT = 2**16  # parsed; several times what the default limits on subjects and sensors allow
 SHOWN_STATUSES = 20  # The terminal's table fits 24 lines.
-_WORKING = SECOND // 400  # The longest stretch of estimating. Only a frame that was read is recorded.
+_WORKING = SECOND // 200  # The longest stretch of estimating. Only a frame that was read is recorded.
 _TICK_S = 0.5  # between looks for idle subjects
 _VIEW_S = 0.04  # 25 pictures a second look smooth on the page.
 _CLOSED_POLL_S = 0.005  # between looks at whether all runs have closed

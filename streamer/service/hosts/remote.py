@@ -24,9 +24,8 @@ _WATCH_S = 0.25  # between looks at the process. Its silence is counted in looks
 _SILENT_S = 1.0  # Four reports are missing.
 _HUNG_S = 60.0  # Far longer than any pause of a busy computer.
 _MOST_UNSENT = 16 * 2**20  # bytes, seconds of frames. Beyond it the senders are made to wait.
-_BUSY_HZ = 600  # messages. From here on, waking the process for each would cost more than tracking them.
-_GATHER_S = 0.002  # for which a busy process's messages are held, so that it gets many at once
-_FEWEST_GATHERED = 4  # messages that go without that wait, if they are as many as the process has subjects
+_CROWD = 6  # subjects of a process. From here on, waking it for each frame would cost more than tracking that.
+_GATHER_S = 0.002  # for which a crowd's messages are held at most, so that the process gets many at once
 _EXIT_S = 3.0  # for a process to end, once it has been hung up on
 _POLL_S = 0.005  # between looks at whether it has
 # Each library would start a thread for every core, in every process.
@@ -61,8 +60,6 @@ class RemoteHost:
         self._channel: Channel | None = None
         self._report = messages.Report()
         self._silent_s = 0.0
-        self._taken_at_look = 0
-        self._busy = False
         self._gathering: asyncio.TimerHandle | None = None
         self._over = asyncio.Event()
 
@@ -105,10 +102,11 @@ class RemoteHost:
         self._inputs.append((topic, payload, arrival))
 
     def flush(self) -> None:
-        """Send the inputs taken so far: at once, or if many are coming, when a frame of everybody is there."""
+        """Send the inputs taken so far: at once, or for a crowd, when a frame of everybody is there."""
         if not self._inputs:
             return
-        if not self._busy or len(self._inputs) >= max(len(self._report.subjects), _FEWEST_GATHERED):
+        subjects = len(self._report.subjects)
+        if subjects < _CROWD or len(self._inputs) >= subjects:
             self._send()
         elif self._gathering is None:
             self._gathering = self._loop.call_later(_GATHER_S, self._send)
@@ -191,8 +189,6 @@ class RemoteHost:
     def _look(self) -> None:
         self._next_look = self._loop.call_later(_WATCH_S, self._look)
         self._silent_s += _WATCH_S
-        self._busy = self.taken - self._taken_at_look > _BUSY_HZ * _WATCH_S
-        self._taken_at_look = self.taken
         if self._channel is None and self.process.poll() is not None:
             self._end(f"ended at its start, with status {self.process.returncode}")
         elif self._channel and self._silent_s >= _HUNG_S:  # Its start may take any time on a slow disk.

@@ -23,6 +23,7 @@ SYNC_INTERVAL_S = 2.0  # What a power cut can lose.
 SLOW_S = 1.0  # A round of writing that takes ten intervals is reported.
 MAX_HELD_BYTES = 512 * 2**20  # From half of this on, states are left out first: `track` can make them again.
 CLOSING_S = 60.0  # Time for a slow disk to take all that is held.
+_FILES_AT_ONCE = 8  # More are spread over the interval, since all in one go would hold up the frames.
 _payload_of = itemgetter(3)
 
 
@@ -152,7 +153,11 @@ class Recorder:
 
     def _write_round(self, last_round: bool) -> OSError | None:
         failure = None
-        for recording in self._recordings.copy():
+        recordings = self._recordings.copy()
+        for place, recording in enumerate(recordings):
+            if place and not (place % _FILES_AT_ONCE or last_round):
+                due = self._round_began + WRITE_INTERVAL_S * place / len(recordings)
+                self._wake_writer.wait(due - time.monotonic())
             ended = recording.ended or last_round
             try:
                 writer = self._write(recording)

@@ -27,7 +27,7 @@ from tests.support.service.live import PATIENCE_S, codes, is_running, serve_proc
 
 
 def test_a_subject_in_another_process_is_served_as_one_in_the_main(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr("streamer.service.hosts.remote._BUSY_HZ", -1)  # Its frames are gathered, however few.
+    monkeypatch.setattr("streamer.service.hosts.remote._CROWD", 0)
     with serving(record=tmp_path, processes=1) as client:
         for name in ("ann", "bob"):
             client.send(name, Control("begin", "Zoë"), Control("start_trial", "walk"), *walk())
