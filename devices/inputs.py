@@ -26,8 +26,6 @@ from estimators.frames import Frame, ImuFrame, MarkerFrame, MarkerSeries
 
 log = logging.getLogger("gaitstream.input")
 
-log = logging.getLogger("gaitstream.files")
-
 _BATCH_S = 0.25  # IMU files are fed in pieces this long, so that no sensor runs far ahead of the others.
 _FLOAT_ERROR = 1e-9  # In batches: a sample on a boundary starts the next one.
 
