@@ -96,8 +96,8 @@ class Walk:
     `stride_time_s` is the mean stride's. On a `treadmill` the pelvis stays in place. `heading` is radians to the left
     of X, and `turns` change it. `rng` is a seed (0) or a generator, and `seed` is its older name. The same seed gives
     the same walk, sensors' noise included. `change` is a `GaitChange`.
-    `variation` scales the differences between strides, and `correlation` is
-    their lag-1 correlation. They make a foot land up to two or three centimetres off the ground's level.
+    `variation` scales the differences between strides, and `correlation` is their lag-1 correlation. They make a foot
+    land up to two or three centimetres off the ground's level.
     `size` scales the 1.75 m body, and `impairment` says what is wrong with its gait.
     """
 

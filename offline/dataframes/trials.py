@@ -46,6 +46,8 @@ def trial_tables(result: object) -> Tables | None:
             return trial_tables([result])
         case list() | tuple() | Iterator():
             items = list(result)
+            if isinstance(result, Iterator) and not items:
+                raise GaitstreamError("These outputs were used up. Keep them with list(tracker.run(frames)).")
             if all(isinstance(item, Output) for item in items):
                 return _of_outputs(items)
             if all(isinstance(item, ImuFrame) for item in items):

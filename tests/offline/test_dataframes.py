@@ -163,6 +163,8 @@ def test_elastic_scores_keep_their_labels():
 def test_what_has_no_such_table_is_refused(trial):
     with pytest.raises(GaitstreamError, match=r"no table 'cycles'\. It has: angles, sd, events, strides"):
         to_pandas(trial[1], "cycles")
+    with pytest.raises(GaitstreamError, match="used up"):
+        to_pandas(iter([]), "strides")
     for other in ({}, "walk.c3d", [1.0]):
         with pytest.raises(GaitstreamError, match="has no table"):
             to_pandas(other)
