@@ -85,7 +85,13 @@ class ImuEvents:
 
 
 def what_to_add(segments: Sequence[str], has_angles: bool, t: float) -> list[Notice]:
-    """A notice if these sensors can give no strides, though they are on the legs, or give nothing at all."""
+    """A notice if these sensors give no strides though they are on the legs, only rough ones, or nothing at all."""
+    if bare := [f"foot_{side}" for side in SIDES if f"shank_{side}" in segments and f"foot_{side}" not in segments]:
+        text = (
+            "Steps that are timed from a shank depend on how the leg moves: in an abnormal gait, stance can be about 5 "
+            f"points off, and even legs can seem uneven. For stance and symmetry, add a sensor on {' and '.join(bare)}."
+        )
+        return [Notice(t, "info", "imu_shank_steps", text)]
     parts = {segment.partition("_")[0] for segment in segments}
     if parts & {"foot", "shank"} or (has_angles and not parts & {"thigh", "pelvis"}):
         return []

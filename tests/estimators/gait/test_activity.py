@@ -13,6 +13,7 @@ from devices.walker.sensors import Cameras, Imus
 from devices.walker.walk import Walk
 from devices.walker.wearer import Wearer
 from devices.wire.outputs import cycle_from_map, cycle_map
+from estimators.gait.imu_events import what_to_add
 from estimators.outputs import Cycle, Event, Notice
 from estimators.tracker import Tracker
 from tests.estimators.imu import scenes
@@ -46,7 +47,11 @@ def test_only_walking_and_running_are_kept_each_as_what_it_is(parts):
     found = tally(WEARER, cycles, cycles)
     assert not found.not_gait
     assert len(found.misnamed) <= 1  # a shank's first stride of a run may pass for walking
-    assert found.kept_share > (0.45 if len(parts) == 2 else 0.95)  # one leg has half of the strides
+    if len(parts) == 2:  # One leg has half of the strides. Its thigh is in doubt after the jumps, until gait clears it.
+        assert found.lost["not found"] == found.undisturbed / 2
+        assert found.lost.total() - found.lost["not found"] == found.lost["sensor fault"] <= 3
+    else:
+        assert found.kept_share > 0.95
     running = [cycle for cycle in usable(cycles) if cycle.activity == "run"]
     assert mean(running, "stance_percent") == pytest.approx(100 * TOE_OFF, abs=3)
 
@@ -183,3 +188,9 @@ def test_a_slow_walkers_stance_is_not_standing(name, segments):
     assert len(cycles) >= 3
     for cycle in cycles:
         assert cycle.measures["stance_percent"] == pytest.approx(gaits.stance_percent(walk.events()), abs=7)
+
+
+def test_steps_from_a_shank_are_said_to_be_rough():
+    [notice] = what_to_add(("shank_l", "foot_l", "shank_r"), True, 0.0)
+    assert notice.text.endswith("add a sensor on foot_r.")
+    assert what_to_add(("shank_l", "foot_l"), True, 0.0) == []
