@@ -1,5 +1,4 @@
 import math
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -45,7 +44,7 @@ def sheets(monkeypatch):
     return figures
 
 
-def test_a_visit_from_files_and_from_a_batch_folder(cli, lab, tmp_path):
+def test_a_visit_from_files_and_from_a_batch_folder(cli, lab, sheets, tmp_path):
     name = "<b>Ann $x$"
     found = cli(
         "report", *sorted(lab.glob("*.c3d")), "--static", lab / "stand.c3d", "--name", name, "--out", tmp_path, "--json"
@@ -59,7 +58,7 @@ def test_a_visit_from_files_and_from_a_batch_folder(cli, lab, tmp_path):
     assert min(found["cycles"].values()) >= 4 and found["measures"]["r"]["cadence_spm"] == pytest.approx(109, abs=4)
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert found["findings"][0] in html and "Schreiber" in html and "<b>" not in html and "://" not in html
-    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) == 3
+    assert len(sheets) == 3 and sheets[0].texts[1].get_text() == name
     assert "\ngps,degrees," in (tmp_path / "summary.csv").read_text(encoding="utf-8")
 
     rows = ["ann,walk1.c3d", "ann,walk2.c3d", "ann,broken.c3d"]
