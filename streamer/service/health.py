@@ -20,9 +20,9 @@ def losses(reports: Sequence[Report], behind_s: float, silent_s: float, metrics:
     """
     problems = []
     if overloaded := sum(report.overloaded for report in reports):
-        problems.append(f"Overloaded: frames of {overloaded} subjects are recorded but not all estimated.")
+        problems.append(f"Overloaded: frames of {_subjects(overloaded)} are recorded but not all estimated.")
     if late := [late_s for report in reports for late_s in report.late]:
-        problems.append(f"Late: the states of {len(late)} subjects are up to {max(late):.1f} s behind.")
+        problems.append(f"Late: the states of {_subjects(len(late))} are up to {max(late):.1f} s behind.")
     if behind_s > LATE_S:
         problems.append(f"Late: for {behind_s:.1f} s, messages have come faster than they are read.")
     if silent_s:
@@ -54,3 +54,7 @@ class Standstill:
         return [
             f"Late: the service stood still for {(self._ended - self._began) / SECOND:.1f} s. Is this computer busy?"
         ]
+
+
+def _subjects(count: int) -> str:
+    return f"{count} subject{'s' * (count != 1)}"
