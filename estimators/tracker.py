@@ -1,7 +1,8 @@
 """The one tracker: timestamped frames in; states, events, cycles and notices out. It does no I/O."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,11 +15,14 @@ from estimators.gait.activity import Footfall
 from estimators.gait.cycles import CycleCutter
 from estimators.gait.hindsight import Hindsight
 from estimators.gait.marker_events import KinematicEvents
-from estimators.gait.trials import TrialSpans
+from estimators.gait.trials import TrialSpans, TrialTimes
 from estimators.markers.engine import MarkerEngine
 from estimators.outputs import Event, Layout, Notice, Output, State
 from estimators.settings import Settings
 from estimators.settings_tables import as_settings
+
+if TYPE_CHECKING:
+    from estimators.imu.engine import ImuEngine
 
 CALIBRATION_VERSION = 1
 
@@ -56,7 +60,9 @@ class Tracker:
         self._engine: Engine | None = None
         self._kinds: tuple[type, ...] = ()  # of the frames seen
         self._markers: MarkerEngine | None = None  # the engine, or its part that takes marker frames
+        self._imu: ImuEngine | None = None  # the engine, if it has only IMUs
         self._trial: str | None = None
+        self._imu_trials = TrialTimes(None)  # a marker frame brings its trial along, but IMU samples are merged
         self._trials = TrialSpans()
         self._capturing = False
         self._capture: Capture | None = None  # made at the first frame, which tells the kind of sensors
@@ -126,6 +132,8 @@ class Tracker:
         self._trial = name
         if self._markers is not None:
             self._markers.timer.trial = name
+        if self._imu is not None:
+            self._imu_trials.switch(self._imu.last_tick, name)
 
     def status(self) -> dict[str, Any]:
         """`phase`, what it is `waiting_for`, the health of the `sensors`, and `counts`."""
@@ -199,7 +207,9 @@ class Tracker:
 
             self._hindsight = Hindsight() if getattr(frame, "arrival", None) is None else None
             static = None if self._stale else self._static
-            return ImuEngine(self._settings, static=static, calibration=stored, smooth=self._smooth)
+            self._imu = ImuEngine(self._settings, static=static, calibration=stored, smooth=self._smooth)
+            self._imu_trials = TrialTimes(self._trial)
+            return self._imu
         markers = self._engine
         if not isinstance(markers, MarkerEngine):
             if markers is not None and markers.ready:
@@ -209,6 +219,7 @@ class Tracker:
             markers = MarkerEngine(
                 self._settings, static=self._static, calibration=known, smooth=self._smooth, stale=self._stale
             )
+        self._imu = None
         self._markers = markers
         markers.timer.trial = self._trial
         if self._sensors == "markers":
@@ -227,8 +238,8 @@ class Tracker:
                     self._layout = output.layout
                     self._cutter = CycleCutter(output.layout, footfalls=not output.layout.has_position)
                     self._events = KinematicEvents(output.layout) if output.layout.has_position else None
-                if not output.layout.markers:  # a marker frame has brought its trial along
-                    output.trial = self._trial
+                if self._imu is not None:
+                    output.trial = self._imu_trials.at(output.t)
                 merged.append(output)
                 t = output.t if output.taken is None else output.taken
                 events = self._waiting if self._events is None else self._events.feed(output, t)
@@ -242,10 +253,11 @@ class Tracker:
                     self._waiting = []
             elif isinstance(output, Footfall):  # for the cutter alone: its strike has been given out already
                 self._waiting.append(output)
+            elif isinstance(output, Event):  # from IMUs, and perhaps ahead of its state
+                merged.append(replace(output, trial=self._imu_trials.at(output.t)))
+                self._waiting.append(output)
             else:
-                merged += self._trials.label([output]) if isinstance(output, Event) else [output]
-                if isinstance(output, Event):
-                    self._waiting.append(output)
+                merged.append(output)
         return merged
 
     def _end_gait(self) -> list[Output]:

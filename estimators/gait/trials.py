@@ -1,6 +1,7 @@
 """Which named trial an event or a stride belongs to. A trial is a run of states, whatever their clock does."""
 
 import math
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,6 +9,23 @@ from dataclasses import replace
 from estimators.outputs import Cycle, Event
 
 _KEPT_CHANGES = 16  # of trial; events and strides come within seconds of their states
+
+
+class TrialTimes:
+    """The trials on a clock that never goes back, for outputs that calibration or smoothing gives seconds late."""
+
+    def __init__(self, trial: str | None) -> None:
+        self._times: list[float] = []
+        self._trials = [trial]
+
+    def switch(self, t: float, trial: str | None) -> None:
+        """All that is later than `t` belongs to this trial."""
+        self._times.append(t)
+        self._trials.append(trial)
+
+    def at(self, t: float) -> str | None:
+        """The trial that holds a time."""
+        return self._trials[bisect_left(self._times, t)]
 
 
 class TrialSpans:

@@ -89,6 +89,11 @@ class ImuEngine:
     def ready(self) -> bool:
         return self.filter is not None
 
+    @property
+    def last_tick(self) -> float:
+        """The time up to which samples have been taken in, though their states may be still to come."""
+        return self._intake.timeline.last_tick
+
     def feed(self, frame: ImuFrame) -> list[Output]:
         ticks = self._intake.push(frame)
         return [] if ticks is None and not self._intake.notices else self._take(ticks)

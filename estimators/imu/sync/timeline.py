@@ -63,6 +63,11 @@ class Timeline:
         self._round: set[int] = set()
 
     @property
+    def last_tick(self) -> float:
+        """The time of the newest tick given."""
+        return self._last
+
+    @property
     def period(self) -> float:
         """Seconds between ticks."""
         return float(self._streams["period"][self._lead])
