@@ -59,7 +59,9 @@ class Trials:
         self._last = trial
         if trial is not last and trial is not None:
             self._states[trial["name"]] = [number, number]
-            if trial["start"] is not None and not 0 <= state.t - trial["start"] <= _NEXT_STATE_S:
+            start = trial["start"]  # None is the start of the run
+            outdated = number > 0 if start is None else not 0 <= state.t - start <= _NEXT_STATE_S
+            if outdated:
                 trial["start"] = state.t
         if trial is not None:
             self._states[trial["name"]][1] = number + 1

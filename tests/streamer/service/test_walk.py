@@ -76,9 +76,11 @@ def test_the_client_in_the_manual_works(walk_file, tmp_path):
 
 def test_states_come_after_at_most_three_seconds_of_frames():
     with serving() as client:
-        client.send("ann", *walk()[:302])
+        client.send("ann", *walk()[:100], Control("start_trial", "a"), *walk()[100:302])
         client.reach("ann", 301)
+        [trial] = client.end("ann")["trials"]
     assert client.seqs("ann") == list(range(302))
+    assert trial["start"] == 1.0  # though it began before there was any state
 
 
 def test_a_standing_trial_and_a_new_calibration_are_repeated_by_track(tmp_path, cli):
