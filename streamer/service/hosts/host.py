@@ -5,6 +5,7 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import lru_cache
+from typing import Literal
 
 from devices.wire.inputs import Control, decode
 from devices.wire.outputs import pack
@@ -100,9 +101,9 @@ class Host:
                 self.turns.append(subject)
 
     def evict(self, name: str) -> None:
-        """End a subject as idle, to make room. Calibrating from a stray's few frames would hold up the newcomer."""
+        """End a subject as idle, to make room."""
         if (subject := self.subjects.get(name)) and not subject.ended:
-            subject.end("idle", track_held=subject.intake.received >= _FEWEST_STATES)
+            _dismiss(subject, "idle")
 
     def subscribed(self, prefixes: set[bytes], new: Iterable[bytes]) -> None:
         """Serve these subscriptions. A new subscriber gets the statuses that it asked for at once."""
@@ -145,7 +146,7 @@ class Host:
         deadline = self._loop.time() + patience_s
         for subject in self.runs:
             if not subject.ended:
-                subject.end("stopped")
+                _dismiss(subject, "stopped")
         while self.runs and self._loop.time() < deadline:
             await asyncio.sleep(_CLOSED_POLL_S)
         for subject in self.runs.copy():
@@ -163,7 +164,7 @@ class Host:
         for subject in self.subjects.values():
             patience_s = max(idle_s, _PATIENT_IDLE_S) if subject.publisher.patient else idle_s
             if subject.intake.heard_at < now - patience_s * SECOND and not subject.ended:
-                subject.end("idle")
+                _dismiss(subject, "idle")
 
     def _begin_or_end(self, address: Address, payload: bytes, control: Control, now: int) -> None:
         subject = self.subjects.get(address.subject)
@@ -206,3 +207,8 @@ class Host:
         self._resources.metrics.counts["errors"] += 1
         if self._resources.metrics.may_log("exception"):
             log.exception("%s: an output was lost. This is a fault in gaitstream.", subject.name)
+
+
+def _dismiss(subject: Subject, reason: Literal["idle", "stopped"]) -> None:
+    """End a run unasked. Calibrating from each stray name's few frames would hold up the people."""
+    subject.end(reason, track_held=subject.intake.received >= _FEWEST_STATES)

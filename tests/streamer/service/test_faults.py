@@ -80,6 +80,7 @@ def test_an_idle_subject_is_closed(tmp_path):
         status = client.status("ann", lambda status: status["ended"])
         client.status(None, lambda status: not status["subjects"])
     assert (status["ended"], Recording(status["recording"]).complete) == ("idle", True)
+    assert status["counts"]["states"] == 0  # A stray frame is not worth a calibration.
 
 
 def test_an_exception_costs_one_frame_of_one_subject(monkeypatch):
