@@ -9,6 +9,7 @@ from streamer.service.runtime.clock import SECOND, now_ns
 from streamer.service.subjects.backlog import LATE_S
 
 _REFUSED_S = 5.0  # A refusal stays a problem for this long, so that a monitor which polls sees it.
+_BROKER_LATE_S = 1.0  # A small broker takes most of this for the burst of states after a calibration.
 _STANDSTILL = 6 * SECOND // 10  # between two looks, which are due every tenth of a second
 _STANDSTILL_SAID = 3 * SECOND // 2  # for this long, and so in at least one status
 
@@ -30,6 +31,13 @@ def losses(reports: Sequence[Report], behind_s: float, silent_s: float, metrics:
     if time.monotonic() - metrics.subject_refused_at < _REFUSED_S:
         problems.append("Full: a new subject was refused. End one, or raise [service] max_subjects.")
     return problems
+
+
+def broker_problems(behind_s: float) -> list[str]:
+    """A sentence if results have waited too long for a broker that is connected."""
+    if behind_s <= _BROKER_LATE_S:
+        return []
+    return [f"Late: the MQTT broker is {behind_s:.0f} s behind, and its subscribers miss results. Is it overloaded?"]
 
 
 class Standstill:

@@ -15,7 +15,7 @@ from streamer.service.hosts.host import TOPICS_KEPT, Host
 from streamer.service.hosts.remote import RemoteHost
 from streamer.service.runtime.clock import SECOND, now_ns
 from streamer.service.seating import Seating
-from streamer.service.shard import Shard
+from streamer.service.shard import Peers, Shard
 from streamer.service.subjects.resources import Resources
 
 _READING = SECOND // 100  # The longest stretch of reading. It comes before estimating, so it is the longer.
@@ -29,7 +29,9 @@ _receive: Any = zmq.backend.Socket.recv
 class Router:
     """`local` is the main process's own host, whose turns are given here. `hosts` has it first."""
 
-    def __init__(self, socket: zmq.Socket, resources: Resources, shard: Shard, remotes: Sequence[RemoteHost]) -> None:
+    def __init__(
+        self, socket: zmq.Socket, resources: Resources, shard: Shard, peers: Peers, remotes: Sequence[RemoteHost]
+    ) -> None:
         self.mapper = Mapper(resources.setup.mapping)
         self.local = Host(resources, self._schedule, lambda: self.seating.release(self.local))
         self.hosts: list[Host | RemoteHost] = [self.local, *remotes]
@@ -50,7 +52,9 @@ class Router:
         @lru_cache(maxsize=TOPICS_KEPT)
         def route(topic: str) -> tuple[Address, str | None]:
             address = parse_topic(topic)
-            return address, shard.refusal(address.subject)
+            if refusal := shard.refusal(address.subject):
+                peers.expect(address.subject)
+            return address, refusal
 
         self._route = route
         self._loop.add_reader(socket.fileno(), self.pump)

@@ -20,7 +20,7 @@ from devices.wire.topics import INGEST, PUBLISH, SERVICE_STATUS
 from estimators.errors import GaitstreamError
 from offline.monitor.monitor import load_norms
 from streamer.page.process import PageProcess
-from streamer.service.health import Standstill, losses
+from streamer.service.health import Standstill, broker_problems, losses
 from streamer.service.hosts.messages import Report
 from streamer.service.hosts.plan import Plan, warm_up
 from streamer.service.hosts.remote import Listeners, RemoteHost
@@ -143,7 +143,7 @@ class Service:
             stack.enter_context(self.page)
 
         self._standstill = Standstill()
-        self.router = Router(inbound, resources, self._shard, self.remotes)
+        self.router = Router(inbound, resources, self._shard, self._peers, self.remotes)
         try:
             if self.broker:
                 await self._connect(self.broker, stack)
@@ -288,11 +288,13 @@ class Service:
         elif self._recording_problem:
             log.warning("The disk takes the recording again.")
         self._recording_problem = bool(disk)
-        if self._publisher.link and not self._publisher.link.connected:
+        link = self._publisher.link
+        if link and not link.connected:
             problems.append("The MQTT broker cannot be reached. Check that it is running.")
             self._peers.excuse()
         silent_s = max((remote.silent_s for remote in self.remotes), default=0.0)
         lost = losses(self.reports, self.router.behind_s, silent_s, self._metrics) + self._peers.problems()
+        lost += broker_problems(link.behind_s if link else 0.0)
         lost += self._standstill.problems(self.router.seating.heard_at)
         if lost and self._metrics.may_log("losses"):
             log.warning("%s", " ".join(lost))

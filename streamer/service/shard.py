@@ -81,7 +81,7 @@ class Shard:
 
 
 class Peers:
-    """Notices when a worker that was heard falls silent, whether it died, hangs or was stopped."""
+    """Notices a silent worker: one that was heard and has died, hangs or was stopped, or one that is needed."""
 
     def __init__(self, shard: Shard) -> None:
         self._shard = shard
@@ -93,6 +93,14 @@ class Peers:
         other = _read_claim(payload)
         if other and other.workers == ours.workers and other.worker != ours.worker and 0 < other.worker <= ours.workers:
             self._heard_at[other.worker] = time.monotonic()
+
+    def expect(self, subject: str) -> None:
+        """A subject that is not ours is sending, so its worker should be heard, even if it never was."""
+        ours = self._shard
+        if (not ours.subjects or subject in ours.subjects) and (
+            owner := worker_of(subject, ours.workers)
+        ) != ours.worker:
+            self._heard_at.setdefault(owner, time.monotonic())
 
     def excuse(self) -> None:
         """Without the broker nobody can be heard, so the silence so far does not count."""

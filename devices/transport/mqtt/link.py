@@ -75,6 +75,7 @@ class MqttLink:
         self._will = Will(*will) if will else None
         self._outbox: deque[tuple[float, str, bytes]] = deque()
         self._in_flight = 0
+        self._in_flight_since = 0.0  # when the oldest of those was queued
         self._queued = asyncio.Event()
         self._progress = asyncio.Event()
         self._handler_failed = False
@@ -113,6 +114,11 @@ class MqttLink:
     async def died(self) -> None:
         """Wait for as long as the link is kept up, and raise the fault that ended that."""
         await asyncio.shield(self._task)
+
+    @property
+    def behind_s(self) -> float:
+        """How long the oldest message that is being sent has waited."""
+        return time.monotonic() - self._in_flight_since if self._in_flight else 0.0
 
     def status(self) -> dict[str, Any]:
         return {"connected": self.connected, "reconnections": self.reconnections, "dropped": self.dropped}
@@ -213,6 +219,7 @@ class MqttLink:
             fresh = [(topic, payload) for at, topic, payload in batch if at >= oldest]
             self.dropped += len(batch) - len(fresh)
             self._in_flight = len(fresh)
+            self._in_flight_since = batch[0][0] if batch else 0.0
             # A stalled broker is found by the keep-alive, and a broken connection by `_exchange`.
             refused = await client.send_all(fresh)
             self.dropped += refused

@@ -3,12 +3,14 @@
 import threading
 import time
 
+import psutil
+
 from devices.setup.reader import Setup
 from devices.setup.service import ServiceSettings
-from devices.wire.inputs import Control
+from devices.wire.inputs import Control, encode
 from devices.wire.outputs import unpack
 from devices.wire.topics import SERVICE_STATUS
-from streamer.service import seating
+from streamer.service import health, seating, shard
 from streamer.service.runtime.clock import SECOND
 from tests.streamer.service.test_broker import exchange
 from tests.streamer.service.test_faults import intercept
@@ -73,3 +75,25 @@ def test_the_death_of_a_worker_shows_on_the_broker_and_in_the_others(mosquitto, 
         status = one.status(None, lambda status: not status["ok"])
     assert "Worker 2/2 has been silent" in status["problems"][0]
     assert all(unpack(payload).keys() == status.keys() for _, payload in got)
+
+
+def test_a_worker_that_never_started_is_missed_once_its_subject_sends(mosquitto, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(shard, "_SILENT_S", 0.0)
+    name = next(name for name in "abcdefgh" if shard.worker_of(name, 2) == 2)
+    with serving(mqtt=mosquitto.url, worker="1/2") as client:
+        client.status(None, lambda status: status["ok"])
+        exchange(mosquitto.url, [encode(name, walk()[0])], f"gait/{name}/markers", bool)
+        client.status(None, lambda status: "Worker 2/2 has been silent" in str(status["problems"]))
+
+
+def test_a_broker_that_takes_no_results_is_a_problem(mosquitto, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(health, "_BROKER_LATE_S", 0.1)
+    broker = psutil.Process(mosquitto.pid)
+    with serving(mqtt=mosquitto.url) as client:
+        broker.suspend()
+        try:
+            client.send("ann", *walk())
+            client.status(None, lambda status: "broker is" in str(status["problems"]))
+        finally:
+            broker.resume()
+        client.status(None, lambda status: status["ok"])

@@ -67,6 +67,10 @@ class Mosquitto:
     def __exit__(self, *_):
         self.stop()
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def start(self):
         with self._log.open("wb") as log:
             self._process = subprocess.Popen([program("mosquitto"), "-c", self._config], stdout=log, stderr=log)
