@@ -1,7 +1,6 @@
 """The one tracker: timestamped frames in; states, events, cycles and notices out. It does no I/O."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,13 +10,11 @@ from estimators.engine import Engine
 from estimators.errors import GaitstreamError
 from estimators.filter.observability import Observability
 from estimators.frames import Frame, MarkerFrame, MarkerSeries
-from estimators.gait.activity import Footfall
-from estimators.gait.cycles import CycleCutter
 from estimators.gait.hindsight import Hindsight
-from estimators.gait.marker_events import KinematicEvents
-from estimators.gait.trials import TrialSpans, TrialTimes
+from estimators.gait.stream import GaitStream, TrialTimes
 from estimators.markers.engine import MarkerEngine
-from estimators.outputs import Event, Layout, Notice, Output, State
+from estimators.markers.steady import SteadyFrames, blocks_of
+from estimators.outputs import Notice, Output
 from estimators.settings import Settings
 from estimators.settings_tables import as_settings
 
@@ -62,15 +59,10 @@ class Tracker:
         self._markers: MarkerEngine | None = None  # the engine, or its part that takes marker frames
         self._imu: ImuEngine | None = None  # the engine, if it has only IMUs
         self._trial: str | None = None
-        self._imu_trials = TrialTimes(None)  # a marker frame brings its trial along, but IMU samples are merged
-        self._trials = TrialSpans()
+        self._gait = GaitStream()
         self._capturing = False
         self._capture: Capture | None = None  # made at the first frame, which tells the kind of sensors
-        self._layout: Layout | None = None
-        self._events: KinematicEvents | None = None
-        self._cutter: CycleCutter | None = None
         self._hindsight: Hindsight | None = None
-        self._waiting: list[Event] = []  # an engine's own events, until the cutter gets the next state
         self._left_over: list[Output] = []  # the last outputs of an engine that was replaced
 
     @property
@@ -82,10 +74,26 @@ class Tracker:
         """Take a frame. The one that completes calibration also gives the states of the frames held until then."""
         return self._feed_capture(frame) if self._capturing else self._feed_engine(frame)
 
+    def feed_all(self, frames: Iterable[Frame]) -> Iterator[list[Output]]:
+        """`feed` frames that are all at hand, with the same outputs. A list may hold those of many frames.
+
+        It reads ahead, and runs through steady marker frames in compiled code. Feed nothing else until it has ended.
+        """
+        for block in blocks_of(frames):
+            done = 0
+            while done < len(block.frames):
+                steady = self._steady
+                if steady is not None and (run := steady.run(block, done)):
+                    done += len(run.states)
+                    yield self._gait.feed_run(run.states, run.times, run.values) + run.notices
+                else:
+                    yield self.feed(block.frames[done])
+                    done += 1
+
     def _feed_engine(self, frame: Frame) -> list[Output]:
         if self._engine is None or not isinstance(frame, self._kinds):
             self._engine = self._engine_for(frame)
-        outputs = self._with_gait(self._engine.feed(frame))
+        outputs = self._gait.feed(self._engine.feed(frame))
         if self._hindsight is not None:
             outputs = self._hindsight.feed(outputs)
         if self._left_over:
@@ -100,8 +108,8 @@ class Tracker:
         self._left_over = []
         last: list[Output] = []
         if self._engine is not None:
-            last = self._with_gait(self._engine.finish())
-        last += self._end_gait()
+            last = self._gait.feed(self._engine.finish())
+        last += self._gait.finish()
         hindsight = self._hindsight
         self._hindsight = None
         return outputs + (last if hindsight is None else hindsight.feed(last) + hindsight.finish())
@@ -133,7 +141,7 @@ class Tracker:
         if self._markers is not None:
             self._markers.timer.trial = name
         if self._imu is not None:
-            self._imu_trials.switch(self._imu.last_tick, name)
+            self._gait.imu_trials.switch(self._imu.last_tick, name)
 
     def status(self) -> dict[str, Any]:
         """`phase`, what it is `waiting_for`, the health of the `sensors`, and `counts`."""
@@ -166,6 +174,12 @@ class Tracker:
         if self._engine is None:
             raise GaitstreamError("There are no frames to check.")
         return self._engine.observability()
+
+    @property
+    def _steady(self) -> SteadyFrames | None:
+        """The marker engine's short way, if it is open and nothing else here needs to see each frame."""
+        alone = self._engine is self._markers and not (self._capturing or self._left_over or self._hindsight)
+        return self._markers.steady if alone and self._markers else None
 
     @property
     def _sensors(self) -> str:
@@ -208,7 +222,7 @@ class Tracker:
             self._hindsight = Hindsight() if getattr(frame, "arrival", None) is None else None
             static = None if self._stale else self._static
             self._imu = ImuEngine(self._settings, static=static, calibration=stored, smooth=self._smooth)
-            self._imu_trials = TrialTimes(self._trial)
+            self._gait.imu_trials = TrialTimes(self._trial)
             return self._imu
         markers = self._engine
         if not isinstance(markers, MarkerEngine):
@@ -227,47 +241,3 @@ class Tracker:
         from estimators.fusion.engine import FusedEngine
 
         return FusedEngine(markers, self._settings, calibration=stored)
-
-    def _with_gait(self, outputs: list[Output]) -> list[Output]:
-        """Put gait events and cycles in among an engine's outputs."""
-        merged: list[Output] = []
-        for output in outputs:
-            if isinstance(output, State):
-                if output.layout is not self._layout or self._cutter is None:
-                    merged += self._end_gait()
-                    self._layout = output.layout
-                    self._cutter = CycleCutter(output.layout, footfalls=not output.layout.has_position)
-                    self._events = KinematicEvents(output.layout) if output.layout.has_position else None
-                if self._imu is not None:
-                    output.trial = self._imu_trials.at(output.t)
-                merged.append(output)
-                t = output.t if output.taken is None else output.taken
-                events = self._waiting if self._events is None else self._events.feed(output, t)
-                cycles = self._cutter.feed(output, events, t)
-                if events and self._events is not None:
-                    merged += self._trials.label(self._cutter.seen(events))
-                if cycles:
-                    merged += [*self._trials.label(cycles), *self._cutter.notices()]
-                self._trials.add(t, output.trial)
-                if self._waiting:
-                    self._waiting = []
-            elif isinstance(output, Footfall):  # for the cutter alone: its strike has been given out already
-                self._waiting.append(output)
-            elif isinstance(output, Event):  # from IMUs, and perhaps ahead of its state
-                merged.append(replace(output, trial=self._imu_trials.at(output.t)))
-                self._waiting.append(output)
-            else:
-                merged.append(output)
-        return merged
-
-    def _end_gait(self) -> list[Output]:
-        if self._cutter is None:
-            return []
-        found = [] if self._events is None else self._events.finish()
-        outputs: list[Output] = [
-            *self._trials.label([*self._cutter.seen(found), *self._cutter.finish(found + self._waiting)])
-        ]
-        outputs += self._cutter.notices()
-        self._cutter = None
-        self._waiting = []
-        return outputs

@@ -101,11 +101,11 @@ def feed_us(calibrated: Run, series: MarkerSeries) -> float:
 
 
 def trial_us(calibrated: Run, series: MarkerSeries) -> float:
-    """`Tracker.run` over a pass, likewise."""
+    """`Tracker.feed_all`, as `track` and `batch` call it, and `finish`, likewise."""
     first, *frames = series.frames()
     tracker = Tracker(calibration=calibrated.tracker.calibration())
     tracker.feed(first)
-    return cpu_us(lambda: list(tracker.run(frames)), len(frames))
+    return cpu_us(lambda: [*tracker.feed_all(frames), tracker.finish()], len(frames))
 
 
 def compare(walk: Walk) -> None:

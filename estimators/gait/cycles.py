@@ -21,7 +21,7 @@ from estimators.gait.activity import (
     on_stairs,
 )
 from estimators.gait.distrust import DistrustedSpans
-from estimators.gait.history import TIME, History, body_size, facing, from_above, keep_point, resample
+from estimators.gait.history import TIME, History, Period, body_size, facing, from_above, keep_point, resample
 from estimators.gait.measures import Stride, distance_measures, rise, time_measures
 from estimators.gait.suspicion import Suspicion
 from estimators.numerics.jit import brief
@@ -92,11 +92,11 @@ class CycleCutter:
         self._suspicion = Suspicion()
         self._layout = layout
         self._largest_sd = UNKNOWN_SD if layout.has_position else math.hypot(_UNKNOWN_IMU_SD, layout.posture_sd)
-        self._distrusted = DistrustedSpans()
-        self._last_t = -math.inf
+        self.distrusted = DistrustedSpans()
+        self.last_t = -math.inf
         columns = list(range(layout.slices["rotations"].start + 4))  # up to the root's rotation, where a state has them
         self._legs = {side: _leg(layout, side, columns) for side in SIDES}
-        self._history = History(LONGEST_STRIDE_S + _LATEST_EVENT_S, columns)
+        self.history = History(LONGEST_STRIDE_S + _LATEST_EVENT_S, columns)
         self._events: deque[Event] = deque(maxlen=_KEPT_EVENTS)
         self._waiting: deque[Event] = deque(maxlen=_KEPT_EVENTS)  # strikes that the states have not reached
 
@@ -108,27 +108,27 @@ class CycleCutter:
         if t is None:
             t = state.t
         self._size = self._size or body_size(state)
-        if t > self._last_t:
-            self._history.add(t, state.values)
-        elif t < self._last_t:  # These events are the last on the old clock.
-            cycles = self._take(events)
+        if t > self.last_t:
+            self.history.add(t, state.values)
+        elif t < self.last_t:  # These events are the last on the old clock.
+            cycles = self.take(events)
             self._start_again()
             return cycles + self.feed(state, (), t)
         if state.distrust:
-            self._distrusted.add(state, self._last_t, t)
-        self._last_t = t
-        return self._take(events) if events or self._waiting else []
+            self.distrusted.add(state, self.last_t, t)
+        self.last_t = t
+        return self.take(events) if events or self._waiting else []
 
     def finish(self, events: Sequence[Event] = ()) -> list[Cycle]:
         """The states have stopped: give the cycles that these last events complete."""
-        cycles = self._take(events)
+        cycles = self.take(events)
         self._waiting.clear()
-        self._suspicion.finish(self._last_t)
+        self._suspicion.finish(self.last_t)
         return cycles
 
     def seen(self, events: Sequence[Event]) -> list[Event]:
         """Those events that were not timed from a guess at a hidden foot, as far as the states fed so far tell."""
-        return [event for event in events if self._distrusted.reason(event.side, event.t, event.t) != "gap"]
+        return [event for event in events if self.distrusted.reason(event.side, event.t, event.t) != "gap"]
 
     def notices(self) -> list[Notice]:
         """What there is to say about the cycles given since the last call."""
@@ -137,22 +137,23 @@ class CycleCutter:
 
     def _start_again(self) -> None:
         """The clock went back, so no stride can span this moment."""
-        self._last_t = -math.inf
-        self._history.clear()
-        self._distrusted.clear()
+        self.last_t = -math.inf
+        self.history.clear()
+        self.distrusted.clear()
         self._events.clear()
         self._waiting.clear()
         for leg in self._legs.values():
             leg.strike = -math.inf
 
-    def _take(self, events: Sequence[Event]) -> list[Cycle]:
+    def take(self, events: Sequence[Event]) -> list[Cycle]:
+        """The cycles that these events complete, with the states in `history`, which reach to `last_t`."""
         for event in events:
             if not isinstance(event, Footfall):
                 self._events.append(event)
             if event.kind == "strike" and isinstance(event, Footfall) == self._footfalls:
                 self._waiting.append(event)
         cycles = []
-        while self._waiting and self._waiting[0].t <= self._last_t:
+        while self._waiting and self._waiting[0].t <= self.last_t:
             strike = self._waiting.popleft()
             leg = self._legs[strike.side]
             start = leg.strike
@@ -160,7 +161,7 @@ class CycleCutter:
             if not 0 < strike.t - start <= LONGEST_STRIDE_S:
                 leg.recent.clear()
                 leg.kept = False
-            elif (leg.channels or self._footfalls) and start >= self._history.times[0]:
+            elif (leg.channels or self._footfalls) and start >= self.history.times[0]:
                 cycle = self._cut(Stride.among(self._events, strike.side, start, strike.t), strike)
                 cycles += [cycle] if cycle else []
         return cycles
@@ -169,26 +170,26 @@ class CycleCutter:
         """None if the strikes are those of two walks, with a break in the states between them."""
         side, start, end = stride.side, stride.start, stride.end
         leg = self._legs[side]
-        values = self._history.around(start, end)
-        gap = _has_gap(values, leg.flexion_sd, self._largest_sd)
+        states = self.history.around(start, end)
+        gap = _has_gap(states.rows, leg.flexion_sd, self._largest_sd)
         placed = self._layout.has_position
-        if gap and (_holds_pause(leg, stride) or (placed and self._left_the_room(values))):
+        if gap and (_holds_pause(leg, stride) or (placed and self._left_the_room(states.rows))):
             leg.recent.clear()
             leg.kept = False
             return None
 
         other_heel = self._legs[other_side(side)].heel
-        if placed and self._distrusted.reason(other_side(side), start, end):  # so nothing may rest on the other foot
+        if placed and self.distrusted.reason(other_side(side), start, end):  # so nothing may rest on the other foot
             stride = replace(stride, other_offs=[], other_strikes=[])
             other_heel = None
         measures = time_measures(stride)
         stairs = False
         if placed and leg.heel is not None and leg.toe is not None:
-            measures |= distance_measures(stride, self._history, leg.heel, leg.toe, other_heel, self._size)
-            stairs = on_stairs(rise(stride, self._history, leg.toe), measures.get("stride_length_m", 0.0))
+            measures |= distance_measures(stride, states, leg.heel, leg.toe, other_heel, self._size)
+            stairs = on_stairs(rise(stride, states, leg.toe), measures.get("stride_length_m", 0.0))
         elif isinstance(last, Footfall):
             measures |= last.measures(stride.seconds)
-        turns = self._turns(stride)
+        turns = self._turns(stride, states)
         # In a turn, a foot may well go sideways.
         other_movement = None if turns else STAIRS if stairs else not_gait(stride, last)
         activity = None if other_movement else gait_of(stride, measures)
@@ -197,12 +198,12 @@ class CycleCutter:
             leg.recent.clear()
             leg.activity = activity
         angles = np.empty((POINTS, len(leg.angles)))
-        resample(values, leg.angles, start, end, angles)
+        resample(states.rows, leg.angles, start, end, angles)
         left_out = (
-            self._distrusted.reason(side, start, end)
+            self.distrusted.reason(side, start, end)
             or ("gap" if gap else None)
             or ("turn" if turns else other_movement)
-            or self._fault(leg, stride, measures.get("stride_length_m"), other_heel)
+            or self._fault(leg, stride, states, measures.get("stride_length_m"), other_heel)
             or ("start or stop" if changed else None)
             or self._impossible(leg, end, angles, measures)
         )
@@ -228,15 +229,17 @@ class CycleCutter:
         astray = np.linalg.norm(place[last + 1] - place[last] - seconds * velocity)
         return bool(seconds > _LONGEST_DROPOUT_S or astray > _ASTRAY_M * self._size)
 
-    def _turns(self, stride: Stride) -> bool:
-        first = self._history.at(stride.start)[1]
-        last = self._history.at(stride.end)[1]
+    def _turns(self, stride: Stride, states: Period) -> bool:
+        first = states.at(stride.start)[1]
+        last = states.at(stride.end)[1]
         root = self._layout.slices["rotations"].start
         x0, y0 = facing(*first[root : root + 4])
         x1, y1 = facing(*last[root : root + 4])
         return x0 * x1 + y0 * y1 < math.cos(_TURN)
 
-    def _fault(self, leg: _Leg, stride: Stride, length: float | None, other_heel: int | None) -> str | None:
+    def _fault(
+        self, leg: _Leg, stride: Stride, states: Period, length: float | None, other_heel: int | None
+    ) -> str | None:
         """What, if anything, makes a stride straight ahead unlike steady gait."""
         if _holds_pause(leg, stride) or mostly_standing(stride):
             return "pause"
@@ -247,7 +250,7 @@ class CycleCutter:
         if length is not None and leg.recent and length < _CLOSING_STEP * leg.length:
             return "start or stop"
         if leg.heel is not None and other_heel is not None:
-            ends = (self._history.at(t)[1] for t in (stride.start, stride.end))
+            ends = (states.at(t)[1] for t in (stride.start, stride.end))
             before, after = (abs(from_above(values, leg.heel) - from_above(values, other_heel)) for values in ends)
             if abs(after - before) > _STEP_CHANGE_M * self._size:
                 return "start or stop"

@@ -18,6 +18,8 @@ from estimators.numerics.structs import Struct
 from estimators.outputs import Layout, State
 
 TIME = -1  # the column of a row that has its time
+FIRST, END, _ROOM = range(3)  # of `Table.marks`
+ANY_VALUES = np.empty(4)[::2]  # an example for an entry point that takes a state's values, of any stride
 
 _TRIM_EVERY = 256  # states; trimming in batches keeps adding cheap
 _SLACK = 1.5  # times the rows that are needed; with fewer, they would be moved to the front too often
@@ -26,63 +28,96 @@ _ADULT_FOOT_M = 0.2  # from the heel's marker to the forefoot's
 
 
 @dataclass(frozen=True, eq=False)
-class _Table(Struct):
+class Table(Struct):
+    """A `History` as compiled code takes it."""
+
     columns: Array  # (K,) of a state's values
     rows: Array  # (capacity, K + 1) those values, then the time
+    marks: Array  # (3,) the oldest state's row, the row after the latest's, and the states to go until a `trim`
 
 
 class History:
     """Holds these `columns` of the states' values for at least the last `seconds`, and little more."""
 
     def __init__(self, seconds: float, columns: Sequence[int]) -> None:
-        self.times: list[float] = []
+        rows = np.empty((_TRIM_EVERY, len(columns) + 1))
+        self.table = Table(np.array(columns, dtype=np.int64), rows, np.array([0, 0, _TRIM_EVERY], dtype=np.int64))
         self._seconds = seconds
-        self._table = _Table(np.array(columns, dtype=np.int64), np.empty((_TRIM_EVERY, len(columns) + 1)))
-        self._end = 0  # the row after the latest state's
-        self._room = _TRIM_EVERY
-        self._put = entry_point(_put, self._table, 0, 0.0, np.empty(4)[::2])  # values of any stride
+        self._put = entry_point(put, self.table, 0.0, ANY_VALUES)
 
     @property
     def rows(self) -> Array:
-        """A row for each of `times`. Like all that is read here, it is a view, and holds until the next `add`."""
-        return self._table.rows[self._end - len(self.times) : self._end]
+        """A row for each state. Like all that is read here, it is a view, and holds until the next `add`."""
+        first, end, _ = self.table.marks.tolist()
+        return self.table.rows[first:end]
+
+    @property
+    def times(self) -> Sequence[float]:
+        """Those of the rows."""
+        return _times_of(self.rows)
 
     def add(self, t: float, values: Array) -> None:
         """Keep a state that is later than all before it. Its values must be floats."""
-        self._put(self._table, self._end, t, values)
-        self.times.append(t)
-        self._end += 1
-        self._room -= 1
-        if not self._room:
-            self._trim()
+        if self._put(self.table, t, values):
+            self.trim()
 
-    def _trim(self) -> None:
-        """Forget old states, and make room for the next ones."""
-        del self.times[: max(0, bisect_left(self.times, self.times[-1] - self._seconds) - 1)]
-        self._room = _TRIM_EVERY
-        capacity, width = self._table.rows.shape
-        if self._end + self._room > capacity:
-            kept = self.rows
-            needed = len(kept) + self._room
+    def trim(self) -> None:
+        """If it is time to, forget old states and make room for the next ones, perhaps in another `table`."""
+        first, end, room = self.table.marks.tolist()
+        if room:
+            return
+        times = self.times
+        first += max(0, bisect_left(times, times[-1] - self._seconds) - 1)
+        capacity, width = self.table.rows.shape
+        if end + _TRIM_EVERY > capacity:
+            kept = self.table.rows[first:end]
+            needed = len(kept) + _TRIM_EVERY
             if _SLACK * needed > capacity:
-                self._table = replace(self._table, rows=np.empty((2 * needed, width)))
-            self._table.rows[: len(kept)] = kept
-            self._end = len(kept)
+                self.table = replace(self.table, rows=np.empty((2 * needed, width)))
+            first, end = 0, len(kept)
+            self.table.rows[:end] = kept
+        self.table.marks[:] = first, end, _TRIM_EVERY
 
     def clear(self) -> None:
         """Forget everything."""
-        self.times.clear()
-        self._end = 0
+        self.table.marks[:_ROOM] = 0
+
+    def around(self, start: float, end: float) -> "Period":
+        """The fewest states that span this period, as far as there are any."""
+        rows = self.rows
+        times = _times_of(rows)
+        return Period(rows[max(0, bisect_right(times, start) - 1) : bisect_left(times, end) + 1])
+
+
+class Period:
+    """Some successive `rows` of a history."""
+
+    def __init__(self, rows: Array) -> None:
+        self.rows = rows
+        self._times = _times_of(rows)
 
     def at(self, t: float) -> tuple[float, memoryview]:
         """The time and row of the first state from `t` on, or of the last one."""
-        count = len(self.times)
-        index = min(bisect_left(self.times, t), count - 1)
-        return self.times[index], self._table.rows[self._end - count + index].data
+        index = bisect_left(self._times, t, hi=len(self._times) - 1)
+        return self._times[index], self.rows[index].data
 
-    def around(self, start: float, end: float) -> Array:
-        """The rows of the fewest states that span this period, as far as there are any."""
-        return self.rows[max(0, bisect_right(self.times, start) - 1) : bisect_left(self.times, end) + 1]
+
+def _times_of(rows: Array) -> Sequence[float]:
+    return rows[:, TIME].data
+
+
+@brief
+def put(table: Table, t: float, values: Array) -> bool:
+    """Keep a state. True if the history must be trimmed before the next."""
+    row = table.marks[END]
+    for k in range(len(table.columns)):
+        if table.columns[k] >= len(values):
+            raise ValueError("A state has fewer values than its layout says.")
+        table.rows[row, k] = values[table.columns[k]]
+    table.rows[row, TIME] = t
+    table.marks[END] += 1
+    table.marks[_ROOM] -= 1
+    return table.marks[_ROOM] == 0
 
 
 @brief
@@ -111,15 +146,6 @@ def resample(rows: Array, columns: Array, start: float, end: float, out: Array) 
 def _unwrapping(change: float) -> float:
     """The whole turns that bring a change of angle within half a turn."""
     return -math.tau * np.rint(change / math.tau) if abs(change) > math.pi else 0.0
-
-
-@brief
-def _put(table: _Table, row: int, t: float, values: Array) -> None:
-    for k in range(len(table.columns)):
-        if table.columns[k] >= len(values):
-            raise ValueError("A state has fewer values than its layout says.")
-        table.rows[row, k] = values[table.columns[k]]
-    table.rows[row, TIME] = t
 
 
 def keep_point(layout: Layout, name: str, columns: list[int]) -> int | None:

@@ -6,13 +6,14 @@ in running, so each event is then timed from the states around its turning point
 """
 
 import math
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.body.sides import SIDES
-from estimators.gait.history import TIME, History, body_size, facing, keep_point
+from estimators.gait.history import END, FIRST, TIME, History, Table, body_size, facing, keep_point
 from estimators.gait.marker_contacts import (
     FOOT,
     HISTORY_S,
@@ -25,6 +26,7 @@ from estimators.gait.marker_contacts import (
     time_toe_off,
 )
 from estimators.numerics.jit import brief
+from estimators.numerics.structs import Struct
 from estimators.outputs import Event, Layout, State
 
 _KINDS: tuple[Literal["off", "strike"], ...] = ("off", "strike")
@@ -45,6 +47,16 @@ _LEVEL_M = 0.03  # while its toe is no higher than this above the other
 _facing = brief(facing)
 
 
+@dataclass(frozen=True, eq=False)
+class Feet(Struct):
+    """What is known of the F feet that a model has."""
+
+    each: Array  # (F,) FOOT
+    found: Array  # (F, kinds) the times of the events that the last look made certain, and infinity elsewhere
+    size: Array  # (1,) the person's; 0 until known
+    next_look: Array  # (1,) s
+
+
 class KinematicEvents:
     """Gives each event about 0.2 s after it happened. A model without a pelvis, heels and toes gives none."""
 
@@ -53,41 +65,43 @@ class KinematicEvents:
         placed = keep_point(layout, "pelvis", columns) is not None
         columns += range(layout.slices["rotations"].start, layout.slices["rotations"].start + 4) if placed else ()
         self._sides = [side for side in SIDES if placed and {f"heel_{side}", f"toe_{side}"} <= set(layout.points)]
-        self._feet = np.zeros(len(self._sides), FOOT)
+        each = np.zeros(len(self._sides), FOOT)
         for point in "heel", "toe":
-            self._feet[point] = [keep_point(layout, f"{point}_{side}", columns) for side in self._sides]
-        self._found = np.empty((len(self._sides), len(_KINDS)))
-        self._history = History(HISTORY_S, columns)
-        self._last_t = self._next_look = -math.inf
-        self._size = 0.0
+            each[point] = [keep_point(layout, f"{point}_{side}", columns) for side in self._sides]
+        self.feet = Feet(each, np.empty((len(each), len(_KINDS))), np.zeros(1), np.full(1, -math.inf))
+        self.history = History(HISTORY_S, columns)
+        self.last_t = -math.inf
 
     def feed(self, state: State, t: float | None = None) -> list[Event]:
         """Take the next state, and give the events that it confirms. `t` overrules the state's time."""
         if t is None:
             t = state.t
-        events = [] if 0 < t - self._last_t <= _LONGEST_GAP_S else self.finish()
-        self._last_t = t
-        self._history.add(t, state.values)
-        if t >= self._next_look:
-            self._size = self._size or body_size(state)
-            self._next_look = t + _LOOK_EVERY_S
-            events += self._look(SETTLE_S)
+        events = []
+        if not self.follows(t):
+            events = self.finish()
+            self.feet.size[0] = self.feet.size[0] or body_size(state)
+        self.last_t = t
+        self.history.add(t, state.values)
+        if look_is_due(self.feet, t) and look(self.history.table, self.feet, SETTLE_S):
+            events += self.found()
         return events
+
+    def follows(self, t: float) -> bool:
+        """Whether a state of this time carries on from the last."""
+        return 0 < t - self.last_t <= _LONGEST_GAP_S
 
     def finish(self) -> list[Event]:
         """The states have stopped: give a strike that was waiting for more of them, and start afresh."""
-        events = self._look(0.0) if self._history.times else []
-        self._history.clear()
-        self._next_look = -math.inf
-        _forget(self._feet)
+        events = self.found() if len(self.history.rows) and look(self.history.table, self.feet, 0.0) else []
+        self.history.clear()
+        _forget(self.feet)
         return events
 
-    def _look(self, settle_s: float) -> list[Event]:
-        if not (self._sides and _follow_feet(self._history.rows, self._feet, self._size, settle_s, self._found)):
-            return []
+    def found(self) -> list[Event]:
+        """The events that the last `look` made certain."""
         return [
             Event(t, side, kind)
-            for side, times in zip(self._sides, self._found.tolist(), strict=True)
+            for side, times in zip(self._sides, self.feet.found.tolist(), strict=True)
             for kind, t in zip(_KINDS, times, strict=True)
             if t < math.inf
         ]
@@ -102,28 +116,39 @@ def _enter(foot: Any, phase: int) -> None:
 
 
 @brief
-def _forget(feet: Array) -> None:
-    for index in range(len(feet)):
-        _enter(feet[index], UNKNOWN)
+def _forget(feet: Feet) -> None:
+    feet.next_look[0] = -math.inf
+    for index in range(len(feet.each)):
+        _enter(feet.each[index], UNKNOWN)
 
 
 @brief
-def _follow_feet(rows: Array, feet: Array, size: float, settle_s: float, found: Array) -> bool:
-    """Follow each foot's turning points up to the last row. True if that has made an event certain.
+def look_is_due(feet: Feet, t: float) -> bool:
+    """Whether to `look` at the state of this time. If so, the next look is set."""
+    if t < feet.next_look[0]:
+        return False
+    feet.next_look[0] = t + _LOOK_EVERY_S
+    return True
 
-    `found` gets the times of those, by foot and kind, and infinity elsewhere.
-    """
+
+@brief
+def look(history: Table, feet: Feet, settle_s: float) -> bool:
+    """Follow each foot's turning points up to the latest state. True if that has made an event certain."""
+    if not len(feet.each):
+        return False
+    rows = history.rows[history.marks[FIRST] : history.marks[END]]
+    size = feet.size[0]
     last = len(rows) - 1
     t = rows[last, TIME]
     forward = _facing(rows[last, _ROOT], rows[last, _ROOT + 1], rows[last, _ROOT + 2], rows[last, _ROOT + 3])
     any_found = False
-    for index in range(len(feet)):
-        foot = feet[index]
-        other = feet[index - 1]
+    for index in range(len(feet.each)):
+        foot = feet.each[index]
+        other = feet.each[index - 1]
         off = strike = math.inf
         if foot.phase != SWING:
             toe = ahead(rows, last, foot.toe, forward)
-            lead = toe - ahead(rows, last, other.toe, forward) if len(feet) > 1 else toe
+            lead = toe - ahead(rows, last, other.toe, forward) if len(feet.each) > 1 else toe
             if toe < foot.back:
                 foot.back = toe
                 foot.back_t = t
@@ -146,7 +171,7 @@ def _follow_feet(rows: Array, feet: Array, size: float, settle_s: float, found: 
             if resting or (heel < foot.front - _RETURN_M * size and t >= foot.front_t + settle_s):
                 strike = time_strike(rows, foot, foot.gained_t + SETTLE_S if resting else t, forward, size, resting)
                 _enter(foot, STANCE)
-        found[index, _OFF] = off
-        found[index, _STRIKE] = strike
+        feet.found[index, _OFF] = off
+        feet.found[index, _STRIKE] = strike
         any_found |= min(off, strike) < math.inf
     return any_found

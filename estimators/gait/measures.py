@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from estimators.body.sides import Side
-from estimators.gait.history import History, from_above
+from estimators.gait.history import Period, from_above
 from estimators.outputs import Event
 
 _TOE_DOWN = (0.3, 0.65)  # of stance: the toe lies still on the ground, however the foot lands, and shows a belt's speed
@@ -61,14 +61,14 @@ def time_measures(stride: Stride) -> dict[str, float]:
     return measures
 
 
-def rise(stride: Stride, history: History, toe: int) -> float:
+def rise(stride: Stride, states: Period, toe: int) -> float:
     """How much higher the toe is at the second strike than at the first. A heel may land high on any floor."""
-    before, after = (history.at(t)[1][toe + 2] for t in (stride.start, stride.end))
+    before, after = (states.at(t)[1][toe + 2] for t in (stride.start, stride.end))
     return float(after - before)
 
 
 def distance_measures(
-    stride: Stride, history: History, heel: int, toe: int, other_heel: int | None, size: float
+    stride: Stride, states: Period, heel: int, toe: int, other_heel: int | None, size: float
 ) -> dict[str, float]:
     """Those between the heels' prints. On a treadmill the prints move on as the supporting toe does.
 
@@ -76,16 +76,14 @@ def distance_measures(
     """
     if len(stride.offs) != 1:
         return {}
-    (t0, early), (t1, late) = (
-        history.at(stride.start + share * (stride.offs[0] - stride.start)) for share in _TOE_DOWN
-    )
+    (t0, early), (t1, late) = (states.at(stride.start + share * (stride.offs[0] - stride.start)) for share in _TOE_DOWN)
     if t1 == t0:
         return {}
     carried = from_above(late, toe) - from_above(early, toe)
     belt = carried / (t1 - t0) if abs(carried) > _BELT_M * size else 0.0
 
     def footprint(column: int, strike: float) -> complex:
-        t, values = history.at(strike)
+        t, values = states.at(strike)
         return from_above(values, column) - belt * (t - stride.start)
 
     last = footprint(heel, stride.end)

@@ -23,6 +23,7 @@ from estimators.markers.calibration.calibrate import Calibration, Remarks, calib
 from estimators.markers.health import HealthCheck
 from estimators.markers.held import FEWEST_MARKERS, FrameTimer, HeldFrames, MarkerChanges, TimedFrame, visible_labels
 from estimators.markers.identity import Verdict
+from estimators.markers.steady import SteadyFrames
 from estimators.markers.stranger import ANOTHER_PERSON, WAITING_FOR, Calibrated, Stranger, stranger_notice
 from estimators.markers.tracking.filter import Aid, MarkerFilter
 from estimators.markers.tracking.gating import HIDDEN, REJECTED, RELABELLED
@@ -50,6 +51,7 @@ class MarkerEngine:
     ) -> None:
         self.filter: MarkerFilter | None = None
         self.timer = FrameTimer()
+        self.steady: SteadyFrames | None = None  # takes the frames while they are ordinary
         self._settings = settings
         self._static = static
         self._smooth = smooth
@@ -82,13 +84,22 @@ class MarkerEngine:
 
     @aid.setter
     def aid(self, aid: Aid | None) -> None:
+        self._end_steady()
         self._aid = aid
         if self.filter is not None:
             self.filter.aid = aid
 
     def feed(self, frame: MarkerFrame) -> list[Output]:
+        if self.steady is not None:
+            if (ordinary := self.steady.feed(frame)) is not None:
+                return ordinary
+            self._end_steady()
         timed, notice = self.timer.time(frame)
         outputs = [] if timed is None else self._take(timed)
+        if timed and self.filter and SteadyFrames.can_begin(self.timer, self.filter):
+            settled = self._static is None or self._changes.is_settled(timed.names)
+            if settled and self._body and self._stranger is None:
+                self.steady = SteadyFrames(self.timer, self.filter, self._body.health, timed)
         return outputs if notice is None else [notice, *outputs]
 
     def finish(self) -> list[Output]:
@@ -136,6 +147,11 @@ class MarkerEngine:
             "sensors": {"markers": self._body.health.health()},
             "counts": {**counts, **self.filter.counts, **samples},
         }
+
+    def _end_steady(self) -> None:
+        if self.steady is not None:
+            self.steady.end()
+            self.steady = None
 
     def _take(self, frame: TimedFrame) -> list[Output]:
         outputs: list[Output] = []

@@ -26,10 +26,13 @@ _LEG_JOINTS = {"hip": "thigh", "knee": "shank", "ankle": "foot"}
 
 
 class HealthCheck:
-    """Puts a marker filter's faults into words. `whole_legs` says that the model ought to have both legs."""
+    """Puts a marker filter's faults into words. `whole_legs` says that the model ought to have both legs.
+
+    `review` has nothing to say before the time `due`, while the clock goes forward.
+    """
 
     def __init__(self, marker_filter: MarkerFilter, whole_legs: bool) -> None:
-        self._due = self._last_review = -math.inf
+        self.due = self._last_review = -math.inf
         self.cross_talk = cross_talk.CrossTalk(marker_filter.layout)
         self._filter = marker_filter
         self._whole_legs = whole_legs
@@ -68,10 +71,10 @@ class HealthCheck:
 
     def review(self, state: State) -> list[Notice]:
         """Warnings about the latest state, if a check is due. One is also due after the clock has gone back."""
-        if 0 < self._due - state.t <= _CHECK_EVERY_S or self._filter.body.watching:
+        if 0 < self.due - state.t <= _CHECK_EVERY_S or self._filter.body.watching:
             return []
         notices = [Notice(state.t, "warning", "cross_talk", text) for text in self.cross_talk.feed(state)]
-        self._due = state.t + (cross_talk.INTERVAL_S if self.cross_talk.knees else _CHECK_EVERY_S)
+        self.due = state.t + (cross_talk.INTERVAL_S if self.cross_talk.knees else _CHECK_EVERY_S)
         if 0 <= state.t - self._last_review < _CHECK_EVERY_S - _ROUNDING_S:
             return notices
         self._last_review = state.t

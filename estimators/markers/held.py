@@ -54,7 +54,7 @@ class FrameTimer:
     def __init__(self) -> None:
         self.trial: str | None = None
         self.counts = {"frames": 0, "frames_out_of_order": 0}
-        self._clock = FrameClock()
+        self.clock = FrameClock()
         self._fault: ClockFault | None = None
         self._jitter_told = -math.inf
 
@@ -70,7 +70,7 @@ class FrameTimer:
         t = float(frame.t)
         if not math.isfinite(t):
             return None, None
-        clock = self._clock
+        clock = self.clock
         xyz = np.array(frame.xyz, dtype=float, order="C")  # compiled code takes one kind of array
         timed = None
         if clock.place(t, frame.seq, xyz):
@@ -171,6 +171,10 @@ class MarkerChanges:
         seen = np.flatnonzero(np.isfinite(with_gaps(series.xyz)[..., 0]).any(axis=0)).tolist()
         self._tried = self._tried | used | {series.names[column] for column in seen}
         self._names = None
+
+    def is_settled(self, names: tuple[str, ...]) -> bool:
+        """Whether no frame with these labels can `call_for_placing`."""
+        return self._standing is None and not self._awaited and names == self._names
 
     def call_for_placing(self, frame: TimedFrame) -> bool:
         """Whether the person has moved off, or shows a marker that no calibration has seen."""

@@ -7,7 +7,9 @@ steps' true lengths. While the stamps agree with that, they are taken as they ar
 """
 
 import math
+from collections.abc import Iterable
 from enum import Enum, auto
+from typing import Any
 
 from estimators.arrays import Array
 from estimators.lie.vec3 import dot, row, sub
@@ -47,6 +49,11 @@ class ClockFault(Enum):
     UNSURE = auto()  # the stamps scatter too widely to tell
 
 
+def is_one_period(step: Any, period: float) -> Any:
+    """Whether a step between stamps is one period long, or which of an array of steps are."""
+    return abs(step - period) < _EVEN * period
+
+
 class FrameClock:
     """After `place`, `taken` is the frame's time on the sender's clock, and `fault` says what is wrong with that clock.
 
@@ -82,7 +89,7 @@ class FrameClock:
     def place(self, stamp: float, seq: int | None, xyz: Array) -> bool:
         """Time a frame. False if it is a copy of the last, or was overtaken. `xyz` is kept, and must be C floats."""
         stamp_step = stamp - self._stamp
-        if self._steady and abs(stamp_step - self._period) < _EVEN * self._period:
+        if self._steady and is_one_period(stamp_step, self._period):
             self.taken = stamp
             self.step = stamp_step
         elif not self._place_uneven(stamp, stamp_step, seq, xyz):
@@ -93,6 +100,18 @@ class FrameClock:
         self._before = self._last
         self._last = xyz
         return True
+
+    @property
+    def steady_period(self) -> float:
+        """The step for which a stamp is taken as it is, and nothing more is done. Infinite if there is none."""
+        return self._period if self._steady and self.fault is None else math.inf
+
+    def catch_up(self, stamp: float, step: float, seq: int | None, xyz: Iterable[Array]) -> None:
+        """Frames have come a `steady_period` apart. This is the latest, with the `xyz` of the last one or two."""
+        self._stamp = self.taken = stamp
+        self._stamp_step = self.step = step
+        self._seq = seq
+        self._before, self._last = [self._last, *xyz][-2:]
 
     def _place_uneven(self, stamp: float, stamp_step: float, seq: int | None, xyz: Array) -> bool:
         self._steady = False

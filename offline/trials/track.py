@@ -5,7 +5,7 @@ import time
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, repeat
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ log = logging.getLogger("gaitstream.track")
 
 Progress = Callable[[int, int], None]
 _PROGRESS_EVERY = 512  # frames; a call for each would slow tracking
+_READ_AHEAD = 512  # frames, so that reading them is no part of a timed step
 _TIMED_AGAIN = 500  # frames, enough for a median step
 
 
@@ -127,24 +128,38 @@ def outputs_of(source: Input, progress: Progress | None = None) -> Iterator[Outp
 def _run(tracker: Tracker, steps: Iterable[Frame | Control | None], step_s: array) -> Iterator[list[Output]]:
     """Feed a tracker. `step_s` gets the time that each state took once it was calibrated."""
     spent = 0.0
-    for frame in steps:
-        if frame is None:
-            tracker.recalibrate()
-            continue
-        if isinstance(frame, Control):
-            if frame.command == "capture":
-                tracker.capture()
-            else:
-                tracker.set_trial(frame.name if frame.command == "start_trial" else None)
-            continue
+    for frames in _between_commands(tracker, steps):
         timed = tracker.ready
         started = time.perf_counter()
-        outputs = tracker.feed(frame)
-        spent = spent + time.perf_counter() - started if timed else 0.0
-        if timed and (states := list(map(type, outputs)).count(State)):
-            step_s.append(spent / states)
-            spent = 0.0
-        yield outputs
+        for outputs in tracker.feed_all(frames):
+            spent = spent + time.perf_counter() - started if timed else 0.0
+            if timed and (states := list(map(type, outputs)).count(State)):
+                step_s.extend(repeat(spent / states, states))
+                spent = 0.0
+            yield outputs
+            timed = tracker.ready
+            started = time.perf_counter()
+
+
+def _between_commands(tracker: Tracker, steps: Iterable[Frame | Control | None]) -> Iterator[list[Frame]]:
+    """The frames, many at a time. A command is carried out once those before it have been taken."""
+    frames: list[Frame] = []
+    for step in steps:
+        if step is not None and not isinstance(step, Control):
+            frames.append(step)
+            if len(frames) == _READ_AHEAD:
+                yield frames
+                frames = []
+            continue
+        yield frames
+        frames = []
+        if step is None:
+            tracker.recalibrate()
+        elif step.command == "capture":
+            tracker.capture()
+        else:
+            tracker.set_trial(step.name if step.command == "start_trial" else None)
+    yield frames
 
 
 def _time_again(source: Input, tracker: Tracker, rate_hz: float | None, step_s: array) -> None:

@@ -8,9 +8,12 @@ import pytest
 from devices.walker.sensors import Imus
 from devices.walker.walk import Walk
 from estimators.errors import GaitstreamError
+from estimators.frames import MarkerSeries
+from estimators.markers.steady import SteadyFrames
+from estimators.markers.tracking.stepper import Stepper
 from estimators.outputs import Cycle, Event, State
 from estimators.tracker import Tracker
-from tests.support.markers.runs import walker
+from tests.support.markers.runs import edited, hidden, swapped, walker
 
 
 def values(outputs):
@@ -67,3 +70,68 @@ def test_an_imu_trial_holds_its_own_samples_however_late_their_states_come(smoot
                 first, last = (out.t, out.t) if isinstance(out, Event) else (out.start, out.end)
                 assert (out.trial == name) == (min(times) <= first and last <= max(times))
     assert any(isinstance(out, Cycle) and out.trial == "b" for out in outputs)
+
+
+def troubled_frames():
+    """A walk in which every reason to leave the short way comes up, with steady frames in between."""
+    _, series, _ = walker(seconds=12)
+    series = hidden(series, slice(150, 170), ["LHEE", "LMT2", "LMT5"])
+    series = swapped(series, slice(260, 280), "LLEK", "RLEK")
+    series = hidden(series, slice(350, 390), series.names)
+    series = edited(series, slice(520, 521), ["RHEE"], lambda xyz: xyz + 0.2)
+    series = hidden(series, slice(900, None), ["RLM", "RMM", "RHEE", "RMT2", "RMT5"])
+    t = series.t.copy()
+    t[600:] -= 3.0
+    t[680] += 0.004
+    t[720] = np.nan
+    frames = list(MarkerSeries(t, series.names, series.xyz).frames())
+    for frame in frames[820:]:
+        frame.names, frame.xyz = frame.names[::-1], frame.xyz[::-1]
+    return [*frames[:760], frames[759], *frames[760:790], *frames[792:]]
+
+
+def told(frames, feed):
+    """All that a tracker gives and says, as plain data. A trial begins on the way."""
+    tracker = Tracker(static=walker(seconds=12)[2])
+    outputs = feed(tracker, frames[:100])
+    tracker.set_trial("walk")
+    outputs += feed(tracker, frames[100:]) + tracker.finish()
+    plain = []
+    for output in outputs:
+        if isinstance(output, State):
+            plain.append((output.t, output.seq, output.taken, output.distrust, output.trial, output.values.tobytes()))
+        elif isinstance(output, Cycle):
+            plain.append(vars(output) | {"angles": output.angles.tobytes()})
+        else:
+            plain.append(repr(output))
+    return plain, tracker.status()
+
+
+def one_by_one(tracker, frames):
+    return [output for frame in frames for output in tracker.feed(frame)]
+
+
+def all_at_once(tracker, frames):
+    return [output for outputs in tracker.feed_all(frames) for output in outputs]
+
+
+@pytest.mark.parametrize("feed", [one_by_one, all_at_once])
+def test_the_short_way_gives_just_what_the_long_way_does(feed, monkeypatch):
+    frames = troubled_frames()
+    taken = []
+    end = SteadyFrames.end
+    monkeypatch.setattr(SteadyFrames, "end", lambda steady: (taken.append(len(steady._steps)), end(steady)))
+    short = told(frames, feed)
+    assert sum(taken) > 500 and len(taken) > 8
+    monkeypatch.setattr(SteadyFrames, "can_begin", lambda *_: False)
+    assert short == told(frames, one_by_one)
+
+
+def test_a_clean_trial_at_hand_needs_few_calls_of_the_step(monkeypatch):
+    tracker, frames = under_way()
+    calls = []
+    for name in "one", "many":
+        call = getattr(Stepper, name)
+        monkeypatch.setattr(Stepper, name, lambda *arguments, call=call: calls.append(1) or call(*arguments))
+    assert len(values(all_at_once(tracker, frames))) == len(frames) == 200
+    assert 0 < len(calls) < 10

@@ -11,6 +11,7 @@ GAP_S = 0.045  # between states: a straight line over more misses a runner's pea
 
 _GAP_STEPS = 2.5  # times the usual step, since a low frame rate is no gap
 _STEP_GAIN = 0.2  # the usual step is that of the last few frames
+_REMEMBERED_STEPS = 40  # earlier ones have a ten-thousandth of the weight in it
 _EVENT_S = 0.06  # an event this near to a gap is timed from too few states
 _REASONS = {trust.UNKNOWN: "gap", trust.MISFIT: "misfit"}  # why a stride is left out
 
@@ -42,6 +43,15 @@ class Doubts:
             if fault == trust.MISFIT or not aided:
                 self._reasons.append(Distrust(_REASONS[fault], SIDES[side], t - lasted - _EVENT_S))
 
+    def are_over(self, now: float) -> bool:
+        """Whether nothing is left to speak against states that come at most `GAP_S` apart."""
+        return not self._reasons and now >= self._settled
+
+    def catch_up(self, steps: list[float]) -> None:
+        """Such states have been given, after these steps."""
+        for dt in steps[-_REMEMBERED_STEPS:]:
+            self._usual_step += _STEP_GAIN * (dt - self._usual_step)
+
     def take(self, t: float, dt: float, now: float) -> tuple[Distrust, ...]:
         """All that speaks against a state dt seconds after the last. No jump of the clock disturbs `now`."""
         if dt > GAP_S and dt > _GAP_STEPS * self._usual_step:
@@ -49,7 +59,7 @@ class Doubts:
             dt = _GAP_STEPS * self._usual_step
         usual = self._usual_step
         self._usual_step = usual + _STEP_GAIN * (dt - usual) if usual < math.inf else dt
-        if not self._reasons and now >= self._settled:
+        if self.are_over(now):
             return ()
         # The states just after a gap are doubted too, since an event among them is timed from the gap.
         if gaps := [Distrust("gap", found.side) for found in self._reasons if found.reason == "gap"]:

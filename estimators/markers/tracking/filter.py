@@ -14,14 +14,15 @@ Whatever may have made a state wrong is in its `distrust`.
 """
 
 import math
-from threading import get_ident
+from functools import reduce
+from operator import add
 from typing import Protocol
 
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.filter.joint_angles import make_readout
-from estimators.filter.state import Chain, make_chain, sharing_scratch
+from estimators.filter.state import Chain, make_chain
 from estimators.markers.calibration.calibrate import Calibration
 from estimators.markers.heading import start_heading
 from estimators.markers.held import AWAY_S, TimedFrame
@@ -30,7 +31,8 @@ from estimators.markers.tracking import refit, start, step, trust
 from estimators.markers.tracking.doubts import GAP_S, Doubts
 from estimators.markers.tracking.gating import HIDDEN, REJECTED, RELABELLED, USED, load_frame
 from estimators.markers.tracking.outbox import Outbox
-from estimators.numerics.jit import entry_point, pinned
+from estimators.markers.tracking.stepper import Stepper
+from estimators.numerics.jit import pinned
 from estimators.outputs import Notice, Output, State
 from estimators.settings import MarkerSettings
 
@@ -64,6 +66,7 @@ class MarkerFilter:
         self.markers = step.make_markers(self.skeleton, np.array(calibration.to_world)).copy()
         self.readout, self.layout = make_readout(self.skeleton)
         self.trust = trust.make_trust(self.skeleton, self.layout.channels).copy()
+        self.stepper = Stepper(self.chain, self.markers, self.readout, self.trust)
         self.body = BodyCheck(self.skeleton)
         self.verdict: Verdict | None = None
         self.aid: Aid | None = None
@@ -71,9 +74,8 @@ class MarkerFilter:
         self.tracking = False
         self.state: State | None = None  # the latest, before any smoothing
         self.misfits = 0  # frames in a row that showed the person, but fitted no pose
-        self._step = entry_point(step.step, self.chain, self.markers, self.readout, self.trust, *step.EXAMPLE)
-        self._stepped = self.chain  # as the step takes it,
-        self._thread: int | None = None  # on this thread
+        self.ahead: tuple[int, Array] | None = None  # the next frame's outcome and values, if it was stepped already
+        self._fine = False  # the latest frame was
         self._report = pinned(step.report)
         self._settings = settings
         self._spare = make_chain(self.skeleton)  # for fits that must leave the filter as it is
@@ -99,10 +101,13 @@ class MarkerFilter:
         self._now += frame.step if frame.step < _SAME_WALK_S else _SAME_WALK_S
         if frame.distrust:
             self._doubts.add(frame.distrust)
-        values = np.empty(self.layout.size)
-        outcome = step.TOO_WIDE
-        if self.tracking and self._dt <= _LONGEST_PREDICTION_S:
-            outcome = self._run(frame, False, values)
+        if self.ahead is not None:
+            outcome, values = self.ahead
+            self.ahead = None
+        else:
+            values = np.empty(self.layout.size)
+            predicts = self.tracking and self._dt <= _LONGEST_PREDICTION_S
+            outcome = self._run(frame, False, values) if predicts else step.TOO_WIDE
         if outcome == step.FINE and self._now - self._checked < _CHECK_EVERY_S:
             self._sound = self._now
         else:
@@ -113,7 +118,19 @@ class MarkerFilter:
             self._give(frame, outcome, values)
         else:
             self._miss(frame, outcome)
+        self._fine = outcome == step.FINE
         return self._out.take()
+
+    def quiet_s(self) -> float:
+        """For how long frames without a gap need only the `stepper` and a `catch_up`, as long as they are FINE."""
+        quiet = self._fine and not self.body.watching and self.aid is None and not self._out.smooths
+        return self._checked + _CHECK_EVERY_S - self._now if quiet and self._doubts.are_over(self._now) else 0.0
+
+    def catch_up(self, steps: list[float], latest: State) -> None:
+        """Such frames have been given out, after these steps in seconds."""
+        self._now = self._sound = reduce(add, steps, self._now)  # `sum` would round otherwise than `feed` does
+        self._doubts.catch_up(steps)
+        self.state = self._trusted = latest
 
     def drain(self) -> list[Output]:
         """The states that still wait to be smoothed."""
@@ -151,12 +168,9 @@ class MarkerFilter:
             self.verdict = Verdict.OTHER
 
     def _run(self, frame: TimedFrame, again: bool, values: Array) -> int:
-        dt = self._dt if self._dt < math.inf else 0.0
-        aided = self.aid is not None
-        if get_ident() != self._thread:
-            self._thread = get_ident()
-            self._stepped = sharing_scratch(self.chain, self._thread)
-        return self._step(self._stepped, self.markers, self.readout, self.trust, frame.xyz, dt, again, aided, values)
+        return self.stepper.one(
+            frame.xyz, self._dt if self._dt < math.inf else 0.0, again, self.aid is not None, values
+        )
 
     def _mend(self, frame: TimedFrame, outcome: int, values: Array) -> int:
         """Act on a step that was not plainly fine, and give the outcome that stands."""
@@ -248,9 +262,7 @@ class MarkerFilter:
             return outcome
         fit = refit.fit_frame(self._spare, m, frame.xyz, m.sent_column)
         better = refit.beats_filter(fit, self.chain, m)
-        if better and outcome != step.RETURNED and refit.count(m, USED) == refit.visible(m):
-            # A fit can win by shedding a marker that skin has carried off. Taking it would only jolt the angles.
-            better = start.is_wrong(self.chain, m, self._spare, m.use == USED)
+        better = better and (outcome == step.RETURNED or start.would_mend(self.chain, m, self._spare))
         if not (better and refit.is_possible(self._spare, self.readout, self.trust, self.layout.size)):
             if outcome == step.FINE and not self.body.watching:
                 self.body.learn(fit.points)

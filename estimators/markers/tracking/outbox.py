@@ -31,6 +31,7 @@ class Outbox:
     """Holds outputs until they are taken. `now` is in seconds of true steps, which no jump of the clock disturbs."""
 
     def __init__(self, chain: Chain, markers: Markers, readout: Readout, names: tuple[str, ...], smooth: bool) -> None:
+        self.smooths = smooth
         self._markers = markers
         self._smoothed_markers = markers.copy() if smooth else markers
         self._readout = readout

@@ -11,8 +11,8 @@ from estimators.filter.state import Chain
 from estimators.gait.history import facing
 from estimators.lie.vec3 import ZERO, dot, mat, put_mat, put_row, row, sub
 from estimators.markers.labels.recognise import key_of
-from estimators.markers.tracking.gating import Markers
-from estimators.markers.tracking.refit import FIT_WITHIN, Fit
+from estimators.markers.tracking.gating import USED, Markers
+from estimators.markers.tracking.refit import FIT_WITHIN, Fit, count, visible
 from estimators.markers.tracking.step import HIGHEST_NOISE, LOWEST_NOISE
 from estimators.numerics.jit import brief
 from estimators.outputs import State
@@ -69,6 +69,14 @@ def has_turned(c: Chain, earlier: State) -> bool:
     x, y = facing(*earlier.rotations[0].tolist())
     left_x, left_y = c.state.world[0, :2, 1].tolist()
     return bool(x * left_y - y * left_x < _SAME_WAY * math.hypot(left_x, left_y))
+
+
+def would_mend(c: Chain, m: Markers, fitted: Chain) -> bool:
+    """Whether starting from a fit would change the markers in use or the pose, and not merely jolt the angles.
+
+    A fit can score better in the same pose, by shedding a marker that skin has carried off.
+    """
+    return count(m, USED) < visible(m) or is_wrong(c, m, fitted, m.use == USED)
 
 
 @brief

@@ -1,4 +1,4 @@
-"""One frame through the filter in one compiled call: predict, gate, update, learn the noise, report, judge."""
+"""Frames through the filter in one compiled call: predict, gate, update, learn the noise, report, judge."""
 
 import math
 
@@ -21,7 +21,7 @@ from estimators.numerics.dense import transposed_times
 from estimators.numerics.jit import brief, kernel, lean
 from estimators.outputs import MarkerUse
 
-# What `step` returns. After the first four it has written a state.
+# The outcomes of a step. After the first four it has written a state.
 FINE = 0
 FAULTY = 1  # a leg has a fault; see `trust`
 SUSPECT = 2  # a marker was rejected, relabelled or is far off, or the correction was more than the prediction allows
@@ -57,8 +57,6 @@ _NEARLY_LINEAR = 0.1  # rad or m; a larger correction is worked out again from w
 _CONVERGED = _NEARLY_LINEAR / 3  # rad or m: the change between two iterations at which they stop
 _MOST_ITERATIONS = 6  # bounds the time that a frame can take
 
-EXAMPLE = (np.empty((0, 3)), 0.0, False, False, np.empty(0))  # of the arguments of `step` from `xyz` on
-
 
 def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
     """A skeleton's markers before the first frame. `to_world` is (3, 3), from the cameras' axes to the world's."""
@@ -85,8 +83,26 @@ def make_markers(skeleton: Skeleton, to_world: Array) -> Markers:
     )
 
 
-@kernel(_nrt=False, nogil=False)  # It is over sooner than another thread would give the GIL back.
-def step(
+@kernel(_nrt=False, nogil=False)  # One step is over sooner than another thread would give the GIL back.
+def steps(
+    c: Chain, m: Markers, r: Readout, trust: Trust, xyz: Array, dt: Array, again: bool, aided: bool, out: Array
+) -> tuple[int, int]:
+    """`_step` through frames while they are FINE. Gives how many were, and the last outcome.
+
+    `xyz` has the points of each frame in turn, `dt` their steps, and `out` gets the values of each.
+    """
+    labels = len(xyz) // len(dt)
+    size = len(out) // len(dt)
+    for k in range(len(dt)):
+        points = xyz[k * labels : (k + 1) * labels]
+        outcome = _step(c, m, r, trust, points, dt[k], again, aided, out[k * size : (k + 1) * size])
+        if outcome != FINE:
+            return k, outcome
+    return len(dt), FINE
+
+
+@kernel(_nrt=False, inline="always")  # a level less to compile
+def _step(
     c: Chain, m: Markers, r: Readout, trust: Trust, xyz: Array, dt: float, again: bool, aided: bool, out: Array
 ) -> int:
     """Predict over dt seconds, correct by a frame's (labels, 3) metres, and write the state's values to `out`.

@@ -55,7 +55,9 @@ def stepper(skeleton, chain, sd):
     trust = make_trust(skeleton, layout.channels)
 
     def advance(xyz, dt, again=False):
-        outcome = step.step(chain, markers, readout, trust, xyz, dt, again, False, np.empty(layout.size))
+        _, outcome = step.steps(
+            chain, markers, readout, trust, xyz, np.array([dt], float), again, False, np.empty(layout.size)
+        )
         return advance(xyz, dt, True) if step.TOO_WIDE <= outcome <= step.TANGLED else outcome
 
     return advance
