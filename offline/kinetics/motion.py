@@ -1,7 +1,7 @@
 """Each segment's motion in the world, from the joints' rotations, velocities and accelerations in states."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from estimators.arrays import Array
 from estimators.body.skeleton import DOF, Skeleton
 from estimators.outputs import State
+from offline.segmentation.forces.contacts import low_pass
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Motion:
 
     def __getitem__(self, frames: slice) -> "Motion":
         return Motion(*(each[frames] for each in vars(self).values()))
+
+    def filtered(self, cutoff_hz: float, rate_hz: float) -> "Motion":
+        """With its accelerations low-passed, since they magnify the markers' noise."""
+        both = low_pass(np.hstack([self.acceleration, self.angular_acceleration]), cutoff_hz, rate_hz)
+        return replace(self, acceleration=both[:, :3], angular_acceleration=both[:, 3:])
 
     def at(self, place: Array) -> tuple[Array, Array]:
         """The position and the acceleration of a place on the segment."""

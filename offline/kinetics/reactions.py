@@ -11,7 +11,7 @@ from offline.segmentation.forces.bearings import contradicts
 from offline.segmentation.forces.contacts import low_pass
 from offline.segmentation.forces.steps import Stances, Step
 
-_CUTOFF_HZ = 20.0  # about what the smoother passes; sharper forces than motion would ring in the hip's moment
+_CUTOFF_HZ = 20.0  # about a runner's motion; a sharper impact would ring in the hip's moment
 _AROUND_S = 0.5  # before and after a contact: where the plate's zero is read
 _CLEAR_S = 0.02  # beyond a contact's ends, by when the force has died away
 _LOADED = 0.3  # of the peak; under less, the centre of pressure is too noisy to judge
@@ -76,14 +76,13 @@ def reaction(stances: Stances, step: Step, to_world: Array) -> Reaction:
     signals -= np.median(signals[idle], axis=0) if idle.any() else 0.0
     signals *= np.sign(signals[:, :3] @ loading.up @ vertical)  # a plate may report the foot's push on the ground
     during = (near >= contact.start - clear) & (near <= contact.end + clear)
-    force, moment = (
-        part @ to_world.T for part in np.hsplit(low_pass(signals, _cutoff(loading.rate_hz), loading.rate_hz), 2)
-    )
+    filtered = low_pass(signals, usable_cutoff(_CUTOFF_HZ, loading.rate_hz), loading.rate_hz)
+    force, moment = (part @ to_world.T for part in np.hsplit(filtered, 2))
     middle = to_world @ plate.corners.mean(axis=0)
     wrench = np.hstack([force, moment + np.cross(middle, force)])
     return Reaction(record.start + near[during] / loading.rate_hz, wrench[during], middle[2])
 
 
-def _cutoff(rate_hz: float) -> float:
-    """0, which is no filter, for a plate too slow to hold anything above the cutoff."""
-    return _CUTOFF_HZ if rate_hz > 2.5 * _CUTOFF_HZ else 0.0
+def usable_cutoff(cutoff_hz: float, rate_hz: float) -> float:
+    """0, which is no filter, for samples too slow to hold anything above the cutoff."""
+    return cutoff_hz if rate_hz > 2.5 * cutoff_hz else 0.0

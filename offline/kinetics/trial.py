@@ -20,12 +20,14 @@ from estimators.numerics.interpolate import interpolate
 from estimators.outputs import Cycle, State
 from offline.kinetics.dynamics import leg_inertias, leg_kinetics
 from offline.kinetics.motion import segment_motions
-from offline.kinetics.reactions import plate_fault, reaction
+from offline.kinetics.reactions import plate_fault, reaction, usable_cutoff
 from offline.segmentation.forces.steps import Stances, Step
 
 CHANNELS = tuple(name for side in SIDES for name in KINETIC_CHANNELS[side])
 _SAME_STRIKE = 0.25  # of a stance; a stride that starts this near to it holds it
 _LONGEST_SWING = 4.0  # stance times; a sprinter's is about three
+_WALKING_CUTOFF_HZ = 8.0  # for accelerations. Unfiltered, 1 mm of marker noise is 0.8 N·m/kg at the hip
+_CUTOFF_STANCES = 5.0  # a quicker stance keeps this many waves, which in running is about the plate's own cutoff
 _LARGEST_MOMENT = 6.0  # N·m/kg; beyond a sprinter's
 
 
@@ -129,7 +131,10 @@ class _Legs:
             return reason
         frames = slice(*np.searchsorted(self.t, [start - (end - start), end + _LONGEST_SWING * (end - start)]))
         t = self.t[frames]
-        motions = {segment: motion[frames] for segment, motion in self._motions.items()}
+        rate_hz = 1 / np.median(np.diff(t))
+        cutoff_hz = usable_cutoff(max(_WALKING_CUTOFF_HZ, _CUTOFF_STANCES / (end - start)), rate_hz)
+        leg = ("pelvis", *(f"{part}_{side}" for part in inertias))
+        motions = {segment: self._motions[segment][frames].filtered(cutoff_hz, rate_hz) for segment in leg}
         ground = reaction(self._stances, step, self._followed.to_world)
         places = {point.name: np.array(point.offset) for point in self._followed.skeleton.points}
         if not ground.is_under(t, *(motions[f"foot_{side}"].at(places[f"{end}_{side}"])[0] for end in ("heel", "toe"))):

@@ -5,9 +5,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from devices.files.markers.reader import read_markers
+from devices.walker import samples
 from estimators.errors import GaitstreamError
 from offline.curves.loading import load_cycles
 from offline.kinetics.reactions import Reaction
+from offline.kinetics.trial import CHANNELS
 from offline.segmentation.forces.plates import c3d_forces
 from offline.trials.track import track
 from tests.support.markers.moments import beside_vicon, rmse
@@ -81,3 +83,14 @@ def test_events_that_a_file_lacks_are_refused(data):
     for source, cause in ("file", "no labelled foot strikes"), ("plates", "force plates"), ("mine", "own, file"):
         with pytest.raises(GaitstreamError, match=cause):
             track(data / "markers" / "formats" / "walk.trc", events=source)
+
+
+def test_unfiltered_marker_noise_stays_out_of_the_moments(tmp_path, monkeypatch):
+    monkeypatch.setattr(samples, "_PASSES", 1)
+    moments = []
+    for cutoff_hz in (6.0, 49.0):
+        monkeypatch.setattr(samples, "_MARKER_CUTOFF_HZ", cutoff_hz)
+        samples.VISITS[1].write(folder := tmp_path / str(cutoff_hz))
+        moments.append(track(folder / "walk1.c3d", static=folder / "standing.c3d").kinetics.series()[1])
+    noise = np.sqrt(np.nanmean((moments[0] - moments[1]) ** 2, axis=0))
+    assert noise[["moment" in name for name in CHANNELS]].max() < 0.12
