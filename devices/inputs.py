@@ -135,7 +135,7 @@ def open_input(
     if stand is not None and not imu_files:
         raise GaitstreamError("--stand is the standing period of IMUs. For markers, give a trial with --static FILE.")
     return Input(
-        Path(path or next(iter(imu_files.values()))[0]).stem,
+        Path(path).stem if path else _imu_name(imu, imu_files),
         _with_stand(chosen, stand),
         standing,
         _read_markers(path, chosen) if path else None,
@@ -148,6 +148,13 @@ def _read_markers(path: PathLike, setup: Setup) -> MarkerSeries:
     """A label that the setup names is a marker, even if it looks like that of a computed point."""
     own = [marker.name for marker in setup.skeleton.markers] if setup.skeleton else []
     return read_markers(path).series_with([*setup.markers.landmarks.values(), *setup.markers.segments, *own])
+
+
+def _imu_name(given: Mapping[str, PathLike] | Sequence[str] | None, files: dict[str, list[Path]]) -> str:
+    """That of the first file, or of its folder if that was given."""
+    first = next(iter(files.values()))[0]
+    folders = [] if isinstance(given, Mapping) else [Path(text).expanduser() for text in given or ()]
+    return first.parent.resolve().name if first.parent in folders else first.stem
 
 
 def _imu_files(given: Mapping[str, PathLike] | Sequence[str], setup: Setup) -> dict[str, list[Path]]:

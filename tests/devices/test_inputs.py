@@ -91,6 +91,7 @@ def test_thinned_gyroscopes_lose_no_turning(folder):
 def test_a_folder_gives_the_imu_files_that_are_named_after_segments(folder, tmp_path, caplog):
     assert [imu.sensor for imu in open_input(imu=[str(folder)]).imus] == ["shank_r", "thigh_r"]
     assert "stand.trc, walk.trc" in caplog.text
+    assert open_input(imu=[str(folder)]).name == folder.name
     with pytest.raises(GaitstreamError, match="named after a segment"):
         open_input(imu=[str(tmp_path)])
     for name in ("pelvis.csv", "Pelvis.txt"):
