@@ -17,7 +17,7 @@ the end of the data, or when the hold is full, the best so far has to do.
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
@@ -69,7 +69,7 @@ class ImuEngine:
         self._intake = Intake(settings.imu)
         self._intake.timeline.patience_s = _PATIENCE_S
         self._watch = StandingWatch(self._intake.timeline.segments, settings.imu.stand)
-        self._calibrator: Calibrator | None = Calibrator(self._watch, cache(self._standing_deg))
+        self._calibrator: Calibrator | None = Calibrator(self._watch, self._standing_deg)
         self._monitor: FaultMonitor | None = None
         self._columns = np.zeros(0, dtype=np.int64)  # where each calibrated sensor is among those heard
         self._scales = np.zeros(0, SCALES)
@@ -269,6 +269,10 @@ class ImuEngine:
         self._watch.blocks.clear()
 
     def _standing_deg(self) -> dict[str, float]:
+        return self._posture_deg
+
+    @cached_property
+    def _posture_deg(self) -> dict[str, float]:
         """The angles held while standing: as stated, or else as the markers of a standing trial show them."""
         if self._static is None:
             return self._settings.standing_deg

@@ -41,6 +41,18 @@ def test_a_copy_of_a_tracker_carries_on_by_itself(duplicate):
     np.testing.assert_array_equal(values(other.run(frames)), expected)
 
 
+@pytest.mark.parametrize("fed", [100, 500], ids=["calibrating", "tracking"])
+def test_so_does_a_copy_of_one_that_follows_imus(fed):
+    frames = list(Imus(Walk(10, stand_s=2)).frames(10))
+    tracker = Tracker()
+    for frame in frames[:fed]:
+        tracker.feed(frame)
+    other = pickle.loads(pickle.dumps(tracker))
+    expected = values(tracker.run(frames[fed:]))
+    assert len(expected) > 200
+    np.testing.assert_allclose(values(other.run(frames[fed:])), expected, atol=1e-9)
+
+
 @pytest.mark.parametrize("spoil", [lambda xyz: xyz[:-6], np.ravel, np.transpose, lambda xyz: xyz[None], lambda _: None])
 def test_a_frame_that_was_given_other_points_is_refused_and_harms_nothing(spoil):
     tracker, frames = under_way()

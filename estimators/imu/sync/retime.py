@@ -67,14 +67,17 @@ class Retimer:
         self.lags = lags
         self.active = bool(lags["lag"].any())  # set this with any lag; until then, ticks pass untouched
         self._kept_s = kept_s
-        self._ticks = blank(_FIRST_ROWS, len(lags))
-        self._floats = self._ticks.view(np.float64)  # see `join`
+        self._floats = blank(_FIRST_ROWS, len(lags)).view(np.float64)  # see `join`
         self._count = 0
         self._given = 0
 
+    @property
+    def _ticks(self) -> Array:
+        return self._floats.view(SAMPLE)  # Not kept: in a copy of the tracker it would be a view no more.
+
     def add(self, ticks: Array) -> Array:
         """The ticks that these complete."""
-        if self._count + len(ticks) > len(self._ticks):
+        if self._count + len(ticks) > len(self._floats):
             self._make_room(len(ticks))
         self._floats[self._count : self._count + len(ticks)] = np.frombuffer(ticks).reshape(len(ticks), -1)
         self._count += len(ticks)
@@ -109,6 +112,5 @@ class Retimer:
         kept = self._floats[spent : self._count]
         self._floats = np.empty((max(2 * (len(kept) + size), _FIRST_ROWS), kept.shape[1]))
         self._floats[: len(kept)] = kept
-        self._ticks = self._floats.view(SAMPLE)
         self._count -= spent
         self._given -= spent

@@ -52,7 +52,6 @@ class Timeline:
         self._counts: list[int] = []
         self._shifts: list[float] = []
         self._samples = blank(0, _FIRST_ROWS)  # and blank beyond each sensor's count
-        self._fields: dict[str, Array] = {}
         self._streams = np.zeros(0, STREAM)
         self._out = np.empty((0, 0), SAMPLE)
         self.live = False
@@ -157,7 +156,6 @@ class Timeline:
     def _hold(self, samples: Array) -> None:
         """Take a new buffer. Its fields are looked up once, since every message writes to them."""
         self._samples = samples
-        self._fields = {name: samples[name] for name in SAMPLE.names or ()}
 
     def _push_stored(self, index: int, frame: ImuFrame) -> Array | None:
         """Files come in turns of any length, so a sensor is overdue only when the others have had their next turn."""
@@ -190,7 +188,7 @@ class Timeline:
             self._make_room(index, size)
         start = self._counts[index]
         rows = index, slice(start, start + size)
-        fields = self._fields
+        fields = self._samples
         fields["t"][rows] = frame.t if part is None else frame.t[part]
         if added:
             fields["t"][rows] += added
