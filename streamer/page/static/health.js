@@ -71,9 +71,11 @@ export function showMarkerCounts(pose) {
 export function showProblems(service, subject, live) {
   const lasting = [];
   if (subject.name !== null && !service?.up) {
-    const text =
+    // The demo stops its service once the walk is over, and that is no fault.
+    const stopped = "This visit has ended, and the service has stopped.";
+    const lost =
       "The service cannot be reached, so all that is shown is old. Check that “gaitstream serve” is running.";
-    lasting.push({ level: "error", text });
+    lasting.push(subject.status?.ended ? { level: "warning", text: stopped } : { level: "error", text: lost });
   }
   lasting.push(...(service?.problems ?? []).map((text) => ({ level: "error", text })));
   if (subject.problem) lasting.push({ level: "error", text: subject.problem });

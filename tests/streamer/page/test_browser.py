@@ -105,3 +105,6 @@ def test_signing_in_choosing_a_subject_names_as_text_and_reconnecting(page, serv
         service.status("Bo", sensors={"pelvis": {"rate_hz": 60.0}})
         shows("#sensors", "pelvis60")
         expect(page.get_by_label("Subject")).to_have_value("Bo")
+        service.status("Bo", sensors={"torso": {"rate_hz": 60.0}}, ended="stopped")
+        shows("#sensors", "torso60")
+    expect(page.locator("#problems")).to_have_text("This visit has ended, and the service has stopped.")
