@@ -19,7 +19,7 @@ from estimators.outputs import Layout, State
 
 TIME = -1  # the column of a row that has its time
 FIRST, END, _ROOM = range(3)  # of `Table.marks`
-ANY_VALUES = np.empty(4)[::2]  # an example for an entry point that takes a state's values, of any stride
+ANY_VALUES = np.zeros(4)[::2]  # an example for an entry point that takes a state's values, of any stride
 
 _TRIM_EVERY = 256  # states; trimming in batches keeps adding cheap
 _SLACK = 1.5  # times the rows that are needed; with fewer, they would be moved to the front too often

@@ -47,6 +47,17 @@ for module in ThreadPoolExecutor(4).map(importlib.import_module, ["m0", "m1", "m
         print(folder)
 """
 
+CACHE_FOLDERS = """
+import importlib, pkgutil
+import estimators
+from estimators.numerics.jit import _fingerprints
+
+for module in pkgutil.walk_packages(estimators.__path__, "estimators."):
+    importlib.import_module(module.name)
+for name, folder in _fingerprints.items():
+    print(name, folder)
+"""
+
 
 def run(folder, program, cache="cache"):
     environment = os.environ | {"GAITSTREAM_CACHE": str(folder / cache)}
@@ -68,6 +79,11 @@ def test_a_cached_kernel_follows_the_fields_of_a_tuple_inside_a_tuple(tmp_path):
             float(run(tmp_path, "from reading import *; from tuples import *; print(read(Outer(Inner(a=1.0, b=2.0))))"))
             == 1.0
         )
+
+
+def test_each_start_looks_for_the_kernels_in_the_same_folders(tmp_path):
+    first, second = (run(tmp_path, CACHE_FOLDERS).splitlines() for _ in range(2))
+    assert first and first == second
 
 
 def test_a_pinned_kernel_works_on_the_arguments_of_each_call():
