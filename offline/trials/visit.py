@@ -1,6 +1,8 @@
 """One person's visit, gathered from marker files, IMU files, `track` and `batch` folders, or a recording."""
 
 import datetime
+import filecmp
+import logging
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -28,6 +30,8 @@ from offline.curves.words import count, listing
 from offline.trials.batch import TRIALS_FILE, collected_warnings
 from offline.trials.passes import Pass, one_activity, other_bodies, without_strangers
 from offline.trials.track import track
+
+log = logging.getLogger("gaitstream.report")
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ def gather_visit(
             f"A report is of one person, and these strides are of {listing(people)}. "
             f'Choose one with --where "subject={people[0]}".'
         )
-    warnings = other_bodies(passes) + warnings
+    warnings = other_bodies(passes) + _other_visits(paths, static) + warnings
     dates = {each.date for each in passes if each.date}
     if len(dates) > 1:
         warnings.append(f"The passes are of {len(dates)} different days, and are reported as one visit.")
@@ -101,8 +105,14 @@ def gather_visit(
 def write_strides(visit: Visit, out: Path) -> None:
     """Make a report's folder one that `compare` takes. The results of another command in it stay as they are."""
     is_taken = any((out / name).exists() for name in (CYCLES_FILE, SUMMARY_FILE))
-    if is_taken and read_summary(out).get("command") != "report":
+    earlier = read_summary(out) if is_taken else {}
+    is_other = set(earlier.get("calibrations", ())) != set(visit.table.calibrations)
+    if is_taken and earlier.get("command") != "report":
+        if is_other or earlier.get("cycles") != len(visit.table):
+            log.warning("Warning: %s keeps another command's results, and `compare` would take those.", out)
         return
+    if is_taken and is_other:
+        log.warning("Warning: This replaced the report of another calibration in %s. Give each visit a folder.", out)
     summary = {
         "version": 1,
         "command": "report",
@@ -123,6 +133,18 @@ def _without_path(error: GaitstreamError, path: Path | None) -> str:
 def _same(path: Path, static: Path | None) -> bool:
     """A wildcard may take in the standing trial."""
     return static is not None and path.resolve() == Path(static).resolve()
+
+
+def _other_visits(paths: Sequence[Path], static: Path | None) -> list[str]:
+    """A warning for each folder of passes that has a standing trial of its own, named like the one that is used."""
+    if static is None or not (used := Path(static)).is_file():
+        return []
+    return [
+        f"The passes in {own.parent} are calibrated from {used}, and not from their own {own.name}. If they are of "
+        "another visit, report on them apart, with that standing trial."
+        for own in dict.fromkeys(path.parent / used.name for path in paths)
+        if own.is_file() and not filecmp.cmp(own, used, shallow=False)
+    ]
 
 
 def _is_tracked(path: Path) -> bool:

@@ -17,7 +17,7 @@ from offline.curves.loading import load_cycles
 from offline.report.visit import pdf
 from offline.report.visit.page import visit_report
 from offline.report.visit.sheets import WIDTH_IN, Sheets
-from offline.trials.visit import write_strides
+from offline.trials.visit import gather_visit, write_strides
 from tests.offline.analyses.visit.visits import MARKERS, NORMAL, strides, visit_of
 from tests.support.service.live import serving
 from tests.support.service.visits import Room
@@ -68,6 +68,15 @@ def test_a_visit_from_files_and_from_a_batch_folder(cli, lab, sheets, tmp_path):
     assert again["findings"] == found["findings"] and again["gps"] == pytest.approx(found["gps"])
     assert [bool(each["note"]) for each in again["passes"]] == [False, False, True]
     assert "tracked already" in cli("report", tmp_path / "batch", "--static", lab / "stand.c3d").err
+
+
+def test_the_standing_trial_of_another_visit_is_warned_of(lab, tmp_path):
+    static = tmp_path / "stand.c3d"
+    static.write_bytes((lab / "stand.c3d").read_bytes())
+    assert gather_visit([lab / "walk1.c3d"], static=static).warnings == []
+    write_markers(static, Cameras(Walk(1.1, stand_s=1.1, impairment=IN_TOEING)).series())
+    (warning,) = gather_visit([lab / "walk1.c3d"], static=static).warnings
+    assert "not from their own stand.c3d" in warning
 
 
 def test_one_command_builds_a_labs_norms_from_its_files(cli, tmp_path):
@@ -170,13 +179,18 @@ def test_a_crowded_pdf_loses_nothing_and_keeps_the_curves_on_page_two(sheets, tm
     )
 
 
-def test_a_reports_folder_keeps_its_strides_but_not_over_those_of_another_command(tmp_path):
+def test_a_reports_folder_keeps_its_strides_but_not_over_those_of_another_command(tmp_path, caplog):
     visit = visit_of(strides())
     for each in (visit_of(strides({"knee_l_flexion": 30})), visit):
         write_strides(each, tmp_path / "report")
     kept = load_cycles(tmp_path / "report")
     assert kept.values == pytest.approx(visit.table.values, abs=1e-3, nan_ok=True)
     assert kept.calibrations == visit.table.calibrations != {}
+    assert not caplog.text
+    (tmp_path / "report" / "summary.json").write_text('{"command": "report", "calibrations": {"earlier": {}}}')
+    write_strides(visit, tmp_path / "report")
+    assert "replaced the report of another calibration" in caplog.text
     (tmp_path / "cycles.csv").write_text("mine")
     write_strides(visit, tmp_path)
+    assert "`compare` would take those" in caplog.text
     assert (tmp_path / "cycles.csv").read_text() == "mine" and not (tmp_path / "summary.json").exists()
