@@ -53,6 +53,8 @@ def test_the_tutorial_word_for_word(cli, tmp_path, monkeypatch):
     assert every_curve.out.startswith("Right knee flexion is") and len(every_curve.out.splitlines()) < 35
     assert re.search(r"\d+ other tests +> 0.05", every_curve.out)
     assert "the bands of moments and powers are wide" in every_curve.err
+    adjusted = cli("compare", "before", "after", "--channel", "knee_r_flexion", "--covariate", "speed_m_s")
+    assert "Stride measures that differ at equal speed_m_s: " in adjusted.out
 
 
 @pytest.mark.parametrize("shown", ["knee 12.7°", "hip 12.5°", "ankle 3°\n...\nknee 12.5°"])

@@ -116,8 +116,12 @@ def _between(results: Results) -> str:
     if len(layout.factors) != 1:
         return f"with {' or '.join(term.name for term in results.terms if len(term.factors) < 2)}"
     names = results.design.names
-    equal = f" at equal {listing(list(layout.covariates))}" if layout.covariates else ""
-    return f"{'between' if len(names) == 2 else 'among'} {listing(names)}{equal}"
+    return f"{'between' if len(names) == 2 else 'among'} {listing(names)}{_at_equal(results)}"
+
+
+def _at_equal(results: Results) -> str:
+    covariates = list(results.layout.covariates)
+    return f" at equal {listing(covariates)}" if covariates else ""
 
 
 def _curve(outcome: Outcome, results: Results, named: bool) -> list[str]:
@@ -160,8 +164,7 @@ def _pair(outcome: Outcome, pair: Pair, results: Results, named: bool) -> str:
         peak = slice(change.peak, change.peak + 1)
         what = f"differs in shape, and is up to {amount(change.band.centre[peak], unit)} {span(peak, results)}"
         limits = interval(change.band, peak, unit, alpha)
-    equal = f" at equal {listing(list(results.layout.covariates))}" if results.layout.covariates else ""
-    source = f"{pair.other} against {pair.reference}{equal}, " if named else ""
+    source = f"{pair.other} against {pair.reference}{_at_equal(results)}, " if named else ""
     evidence = p_phrase(max(pair.p, outcome.p_adjusted))
     sentence = f"{outcome.part.title} {what} ({source}{limits}, {evidence})."
     return " ".join([sentence, *notes])
@@ -273,8 +276,8 @@ def _measures(results: Results) -> list[str]:
                 title += f" {' → '.join(number(mean, digits=3) for mean in means)}{unit}"
             parts.append(title)
         if parts:
-            which = "" if results.layout.one_way else f" with {term.name}"
-            sentences.append(f"Stride measures that differ{which}: {'; '.join(parts)}.")
+            which = f" with {term.name}" if results.terms[1:] else ""
+            sentences.append(f"Stride measures that differ{which}{_at_equal(results)}: {'; '.join(parts)}.")
     return sentences
 
 
