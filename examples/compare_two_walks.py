@@ -1,4 +1,7 @@
-"""Did the gait change, and where? The virtual walker's right knee stiffens half way through a walk."""
+"""Did the gait change, and where? The virtual walker's right knee stiffens half way through a walk.
+
+Run `pip install pandas` first.
+"""
 
 from devices import Cameras, CycleTable, GaitChange, Walk
 from estimators import Cycle, Tracker

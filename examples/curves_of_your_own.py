@@ -1,4 +1,7 @@
-"""The statistics on plain arrays: one knee curve for each of 15 patients and 15 controls, made up here."""
+"""The statistics on plain arrays: one knee curve for each of 15 patients and 15 controls, made up here.
+
+Run `pip install pandas` first.
+"""
 
 import numpy as np
 

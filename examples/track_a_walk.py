@@ -1,4 +1,7 @@
-"""Markers in, joint angles and strides out, as pandas tables. The virtual walker stands in for the cameras."""
+"""Markers in, joint angles and strides out, as pandas tables. The virtual walker stands in for the cameras.
+
+Run `pip install pandas` first.
+"""
 
 import numpy as np
 

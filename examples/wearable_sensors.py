@@ -1,4 +1,7 @@
-"""A knee from two IMUs, fed a batch at a time as a live program would. The wearer stands, then walks."""
+"""A knee from two IMUs, fed a batch at a time as a live program would. The wearer stands, then walks.
+
+Run `pip install pandas` first.
+"""
 
 from devices import Imus, Walk
 from estimators import Notice, Tracker

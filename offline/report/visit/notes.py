@@ -135,9 +135,9 @@ def _about_zeros(visit: Visit, found: Assessment) -> list[str]:
     texts = []
     if found.other_zero and found.has_angles:
         texts.append(
-            "IMUs count angles from the standing pose and markers from the bones, and the reference used the other "
-            "kind. So a curve may lie some 10° off its band, a fixed crouch or equinus can go unseen, and only the "
-            "shapes of the sagittal curves are judged."
+            "This visit and the reference have different zeros: IMUs take the standing pose, and markers the bones. "
+            "So a curve may lie some 10° off its band, a fixed crouch or equinus can go unseen, and only the shapes "
+            "of the sagittal curves are judged."
         )
     elif assumed := [text for name in PROFILE if (text := _assumed(found, name))]:
         texts.append(f"Partly assumed, so a deviation there can go unseen: {listing(assumed)}.")
