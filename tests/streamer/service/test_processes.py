@@ -26,6 +26,13 @@ from tests.streamer.service.test_walk import assert_tracks_as_live
 from tests.support.service.live import PATIENCE_S, codes, is_running, serve_process, serving, wait_for, walk
 
 
+def leaves(value):
+    """All keys and values of nested maps and lists, in order."""
+    if isinstance(value, dict):
+        return leaves(list(value.items()))
+    return [leaf for item in value for leaf in leaves(item)] if isinstance(value, list | tuple) else [value]
+
+
 def test_a_subject_in_another_process_is_served_as_one_in_the_main(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr("streamer.service.hosts.remote._CROWD", 0)
     with serving(record=tmp_path, processes=1) as client:
@@ -44,7 +51,11 @@ def test_a_subject_in_another_process_is_served_as_one_in_the_main(tmp_path, cap
         [process] = (remote.process for remote in client.service.remotes)
     assert process.returncode == 0
     for kind in ("state", "event", "cycle"):
-        assert client.of("ann", kind) == client.of("bob", kind)[: len(client.of("ann", kind))] != []
+        ann = client.of("ann", kind)
+        ann, bob = leaves(ann), leaves(client.of("bob", kind)[: len(ann)])
+        assert [leaf for leaf in ann if type(leaf) is not float] == [x for x in bob if type(x) is not float] != []
+        # Two processes that each compiled a kernel may round differently.
+        np.testing.assert_allclose(*([x for x in own if type(x) is float] for own in (ann, bob)), 1e-6, 1e-9)
     first = Recording(next(status for status in client.of("bob", "status") if status["ended"])["recording"])
     assert list(first.published("state")) == client.of("bob", "state")[:600]
     assert (list(first.trials), "Refused (encoding" in caplog.text) == (["walk"], True)
