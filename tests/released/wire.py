@@ -73,7 +73,7 @@ def wire(folder):
     ):
 
         def announced():
-            said = log.read_text(encoding="utf-8")
+            said = log.read_text(encoding="utf-8", errors="replace")  # Windows writes its own code page.
             assert service.poll() is None, said
             return re.search(r"(?s)(tcp://[\d.]+:\d+).*?(tcp://[\d.]+:\d+).*?http://127.0.0.1:(\d+)/", said)
 
