@@ -113,6 +113,7 @@ RUNS = {
     "check (IMUs)": "check --imu thigh_r=thigh_r.csv --imu shank_r=shank_r.csv",
     "check (not observable)": "check --setup bare.toml",
     "batch": "batch study.csv --jobs 1",
+    "samples": "samples --out samples",
     "report": "report markers --out visit",
     "export": "export walk.csv --format c3d --out exported",
     "cycles (forces)": "cycles forces.csv --mass 70 --sides r",
