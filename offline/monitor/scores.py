@@ -9,7 +9,7 @@ from estimators.arrays import Array
 from offline.monitor.detector import Baseline
 from offline.monitor.strides import GRID, Stride, curves_of
 from offline.stats.ranges import runs
-from offline.stats.regions.harmonics import basis
+from offline.stats.regions.harmonics import basis, fit_each
 from offline.stats.regions.prediction import Region, fit_region
 
 # One person's strides differ by less than the error of a six-harmonic fit to a knee or an ankle curve.
@@ -33,6 +33,7 @@ class Reference:
         self.channels = tuple(regions)
         self.mean = mean
         self.reach = sd * [[region.multiplier] for region in regions.values()]
+        self._harmonics = {region.harmonics for region in regions.values()}
         self._flexion = [row for row, name in enumerate(self.channels) if name.endswith("_flexion")]
         self._bands = {
             name: {"mean": mean.round(2).tolist(), "reach": reach.round(2).tolist()}
@@ -69,14 +70,16 @@ class Reference:
             return None
         deviation = curves - self.mean
         channels = {}
-        for name, curve, beyond in zip(self.channels, curves, np.abs(deviation) > self.reach, strict=True):
-            score = self.regions[name].score(curve, GRID)
+        outside = np.abs(deviation) > self.reach
+        fits = {harmonics: fit_each(curves, GRID, harmonics) for harmonics in self._harmonics}
+        for row, ((name, region), leaves) in enumerate(zip(self.regions.items(), outside.any(axis=1), strict=True)):
+            score = region.score_fit(fits[region.harmonics][row], GRID)
             channels[name] = {
                 "inside": score.inside,
                 "shape_percentile": score.shape_percentile,
                 "offset_percentile": score.offset_percentile,
                 "offset_deg": score.offset,
-                "outside": runs(beyond) if beyond.any() else [],
+                "outside": runs(outside[row]) if leaves else [],
             }
         distance = float(np.sqrt(np.mean(deviation[self._flexion or slice(None)] ** 2)))
         return {"against": self.source, "distance_deg": distance, "channels": channels, "bands_deg": self._bands}

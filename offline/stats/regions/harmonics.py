@@ -36,6 +36,14 @@ def fit_harmonics(curve: Array, grid: Array, harmonics: int = HARMONICS) -> Arra
     return _solver(at.tobytes(), harmonics) @ values
 
 
+def fit_each(curves: Array, grid: Array, harmonics: int = HARMONICS) -> Array:
+    """(curves, coefficients): `fit_harmonics` of each of (curves, points), in one product if none lacks a point."""
+    curves = np.asarray(curves, float)
+    if curves.ndim == 2 and curves.shape[1] == len(grid) and np.isfinite(curves).all():
+        return curves @ _whole_solver(np.asarray(grid, float).tobytes(), harmonics)
+    return np.array([fit_harmonics(curve, grid, harmonics) for curve in curves])
+
+
 def shibata_order(curve: Array, grid: Array, most: int = MOST_ORDER) -> int:
     """The number of harmonics that Shibata's criterion chooses for a curve: Olshen's equation 6."""
     values, at = _periodic(curve, grid)
@@ -128,6 +136,13 @@ def _solver(grid: bytes, harmonics: int) -> Array:
             "A curve lacks too long a stretch of the cycle for a periodic fit. Fill the gap or leave the curve out."
         )
     return np.linalg.pinv(design)
+
+
+@lru_cache(maxsize=64)
+def _whole_solver(grid: bytes, harmonics: int) -> Array:
+    """(points, coefficients). The fit is linear, so each row is the fit of a curve that is 1 at that point alone."""
+    at = np.frombuffer(grid)
+    return np.array([fit_harmonics(spike, at, harmonics) for spike in np.eye(len(at))])
 
 
 @lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.seeds import Rng, generator
 from offline.stats.regions.departures import Departure, Spread
-from offline.stats.regions.harmonics import HARMONICS, basis, fit_harmonics
+from offline.stats.regions.harmonics import HARMONICS, basis, fit_each, fit_harmonics
 from offline.stats.resampling import batches, resample_counts
 from offline.stats.rounding import NEGLIGIBLE_SQUARE, VARIANCE_FLOOR
 
@@ -110,7 +110,11 @@ class Region:
 
     def score(self, curve: Array, grid: Array) -> Score:
         """Judge one `curve` (points,), in the region's unit, whose points lie at `grid` percent of the cycle."""
-        change = fit_harmonics(curve, grid, self.harmonics) - self.mean
+        return self.score_fit(fit_harmonics(curve, grid, self.harmonics), grid)
+
+    def score_fit(self, coefficients: Array, grid: Array) -> Score:
+        """As `score`, for a curve whose harmonics are fitted already."""
+        change = coefficients - self.mean
         distance = np.abs(self._standardising @ change[1:]).max()
         offset_distance = abs(change[0]) / np.sqrt(max(self.covariance[0, 0], VARIANCE_FLOOR))
         inside = bool(distance <= self.multiplier)
@@ -147,7 +151,7 @@ def fit_region(
     two legs, are resampled together. A curve's shape is its first `harmonics` harmonics. The region is in the curves'
     unit, and its width comes from `draws` resamples from `rng`, a seed or a generator.
     """
-    coefficients = np.array([fit_harmonics(curve, grid, harmonics) for curve in curves])
+    coefficients = fit_each(curves, grid, harmonics)
     return region_of(coefficients, np.isfinite(curves).sum(axis=1), units, draws, generator(rng))
 
 
@@ -172,8 +176,13 @@ def region_of(coefficients: Array, points: Array, units: Array | None, draws: in
         counts = resample_counts(rng, batch, n)[:, members]
         shape_distances.append(_distances(shapes, counts, points))
         offset_distances.append(_distances(centred[:, :1], counts, points))
-    shape, offset = (np.percentile(np.concatenate(each), PERCENTILES) for each in (shape_distances, offset_distances))
-    return Region(n, mean, covariance, shape, offset)
+    return Region(n, mean, covariance, _percentiles(shape_distances), _percentiles(offset_distances))
+
+
+def _percentiles(batches_of_distances: list[Array]) -> Array:
+    """As `np.percentile`, which for so many percentiles takes ten times as long as a sort."""
+    ordered = np.sort(np.concatenate(batches_of_distances), axis=None)
+    return np.interp(PERCENTILES, np.linspace(0, 100, len(ordered)), ordered)
 
 
 def _distances(curves: Array, counts: Array, points: Array) -> Array:
@@ -182,6 +191,12 @@ def _distances(curves: Array, counts: Array, points: Array) -> Array:
     mean = (counts * points) @ curves / (counts @ points)[:, None]
     variance = counts @ curves**2 / total - (counts @ curves / total) ** 2
     sd = np.sqrt(np.maximum(variance, _LEAST_VARIANCE * curves.var(axis=0) + VARIANCE_FLOOR))
-    step = max(1, _CACHED_VALUES // curves.size)
-    blocks = (slice(first, first + step) for first in range(0, len(counts), step))
-    return np.concatenate([(np.abs(curves - mean[rows, None]) / sd[rows, None]).max(axis=2) for rows in blocks])
+    # At each point (curve - mean) / sd is a product of (resamples, 2) and (2, curves), which is the quick way to it.
+    lines = np.stack([1 / sd.T, -mean.T / sd.T], axis=-1)
+    values = np.stack([curves.T, np.ones(curves.T.shape)], axis=1)
+    step = max(1, _CACHED_VALUES // counts.size)
+    distances = np.zeros(counts.shape)
+    for first in range(0, len(values), step):
+        apart = lines[first : first + step] @ values[first : first + step]
+        np.maximum(distances, np.abs(apart, out=apart).max(axis=0), out=distances)
+    return distances

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from estimators.errors import GaitstreamError
-from offline.stats.regions.harmonics import basis, fit_harmonics, repair, representative, shibata_order
-from offline.stats.regions.prediction import fit_region
+from offline.stats.regions.harmonics import basis, fit_each, fit_harmonics, repair, representative, shibata_order
+from offline.stats.regions.prediction import CYCLE, PERCENTILES, fit_region
+from offline.stats.resampling import resample_counts
 from tests.support.statistics.curves import GRID, KNEE, bump, smooth_noise
 from tests.support.statistics.published import simulated_coverage
 
@@ -47,6 +48,23 @@ def test_the_end_point_counts_once_and_any_grid_will_do():
     assert_allclose(fit_harmonics(curve, GRID), [3] + [0] * 12, atol=1e-12)
     coefficients, middles = np.arange(13.0), np.arange(2.5, 100, 5)
     assert_allclose(fit_harmonics(basis(middles, 6) @ coefficients, middles), coefficients, atol=1e-9)
+
+
+@pytest.mark.parametrize("missing", [[], [0], [40, 41]])
+def test_curves_fitted_together_are_fitted_as_each_alone(missing):
+    curves = FLEXION + smooth_noise(np.random.default_rng(1), 4)
+    curves[2, missing] = np.nan
+    assert_allclose(fit_each(curves, GRID), [fit_harmonics(curve, GRID) for curve in curves], atol=1e-10)
+
+
+def test_the_multipliers_are_those_of_resampling_the_curves_one_draw_at_a_time():
+    curves = FLEXION + smooth_noise(np.random.default_rng(1), 30)
+    shapes = np.array([basis(CYCLE, 6)[:, 1:] @ fit_harmonics(curve, GRID)[1:] for curve in curves])
+    distances = []
+    for counts in resample_counts(np.random.default_rng(2), 60, 30):
+        drawn = np.repeat(shapes, counts.astype(int), axis=0)
+        distances += [np.abs((shape - drawn.mean(axis=0)) / drawn.std(axis=0)).max() for shape in shapes]
+    assert_allclose(fit_region(curves, GRID, draws=60, rng=2).shape_multipliers, np.percentile(distances, PERCENTILES))
 
 
 def test_the_mean_is_weighted_by_points():
