@@ -21,12 +21,13 @@ from estimators.filter.observability import Observability
 from estimators.frames import MarkerFrame, MarkerSeries
 from estimators.markers.calibration.calibrate import Calibration, Remarks, calibrate
 from estimators.markers.health import HealthCheck
-from estimators.markers.held import FEWEST_MARKERS, FrameTimer, HeldFrames, MarkerChanges, TimedFrame, visible_labels
+from estimators.markers.held import FEWEST_MARKERS, FrameTimer, HeldFrames, MarkerChanges, TimedFrame
 from estimators.markers.identity import Verdict
 from estimators.markers.steady import SteadyFrames
 from estimators.markers.stranger import ANOTHER_PERSON, WAITING_FOR, Calibrated, Stranger, stranger_notice
 from estimators.markers.tracking.filter import Aid, MarkerFilter
 from estimators.markers.tracking.gating import HIDDEN, REJECTED, RELABELLED
+from estimators.markers.visibility import count_visible
 from estimators.outputs import Notice, Output
 from estimators.settings import Settings
 
@@ -231,7 +232,7 @@ class MarkerEngine:
         return [] if repeated else [Notice(t, "error", code, problem)]
 
     def _hold(self, frame: TimedFrame) -> list[Output]:
-        if len(visible_labels(frame)) < (1 if self._settings.skeleton else FEWEST_MARKERS):
+        if count_visible(frame.xyz) < (1 if self._settings.skeleton else FEWEST_MARKERS):
             self._unseen_s += frame.step
             return []
         frame.step += self._unseen_s
@@ -270,7 +271,7 @@ class MarkerEngine:
                 self._stranger = None
                 calibration, remarks = calibrate(self._settings, motion, motion)
             self._changes.stood(held.frames[0])
-        self._changes.placed(held, {marker.name for marker in calibration.skeleton.markers})
+        self._changes.placed(motion, {marker.name for marker in calibration.skeleton.markers})
         self._held = HeldFrames()
         self._wait_s = self._settings.markers.calibration_s
         notices = self._start_with(calibration, remarks, t)

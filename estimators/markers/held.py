@@ -15,7 +15,7 @@ from estimators.errors import GaitstreamError
 from estimators.frames import MarkerFrame, MarkerSeries
 from estimators.markers.geometry import length
 from estimators.markers.labels.recognise import recognise
-from estimators.markers.visibility import with_gaps
+from estimators.markers.visibility import count_visible, with_gaps
 from estimators.outputs import Distrust, Notice
 from estimators.settings import MarkerSettings
 from estimators.timing.frames import ClockFault, FrameClock
@@ -165,9 +165,8 @@ class MarkerChanges:
         """The calibration has seen the person only stand, as in this frame."""
         self._standing = frame
 
-    def placed(self, held: HeldFrames, used: set[str]) -> None:
+    def placed(self, series: MarkerSeries, used: set[str]) -> None:
         """A calibration from these frames has taken the labels `used`."""
-        series = held.series()
         seen = np.flatnonzero(np.isfinite(with_gaps(series.xyz)[..., 0]).any(axis=0)).tolist()
         self._tried = self._tried | used | {series.names[column] for column in seen}
         self._names = None
@@ -182,7 +181,7 @@ class MarkerChanges:
             self._names = frame.names
             self._awaited = self._untried(frame.names)
         standing = self._standing
-        if standing is not None and len(visible_labels(frame)) >= _FEWEST_SHARED and has_moved(standing, frame):
+        if standing is not None and count_visible(frame.xyz) >= _FEWEST_SHARED and has_moved(standing, frame):
             self._standing = None
             return True
         return bool(self._awaited) and bool(np.isfinite(with_gaps(frame.xyz[self._awaited])).any())
@@ -215,12 +214,6 @@ def _points_kept_order(last: TimedFrame, frame: TimedFrame) -> bool:
     by_place = length(now - before)
     by_label = length(now[[frame.names.index(name) for name in last.names]] - before)
     return bool(np.nansum(by_place - by_label) < 0)
-
-
-def visible_labels(frame: TimedFrame) -> set[str]:
-    """The labels that have a point."""
-    seen = np.isfinite(with_gaps(frame.xyz)[:, 0]).tolist()
-    return {name for name, shown in zip(frame.names, seen, strict=True) if shown}
 
 
 def has_moved(first: TimedFrame, later: TimedFrame) -> bool:

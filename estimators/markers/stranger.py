@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from estimators.frames import MarkerSeries
 from estimators.markers.calibration.calibrate import Calibration
 from estimators.markers.health import HealthCheck
-from estimators.markers.held import FEWEST_MARKERS, HeldFrames, TimedFrame, visible_labels
+from estimators.markers.held import FEWEST_MARKERS, HeldFrames, TimedFrame
 from estimators.markers.tracking.filter import MarkerFilter
+from estimators.markers.visibility import count_visible
 from estimators.outputs import Distrust, Notice
 
 ANOTHER_PERSON = Distrust("another person")
@@ -38,7 +39,7 @@ class Stranger:
 
     def standing(self, frame: TimedFrame) -> HeldFrames | None:
         """Take a frame. Gives the frames before it, if the stranger stood still in them for long enough."""
-        if len(visible_labels(frame)) < FEWEST_MARKERS:
+        if count_visible(frame.xyz) < FEWEST_MARKERS:
             return None
         still = self._still
         if still.cover(_STANDS_S):

@@ -68,20 +68,24 @@ def _off_skin(skeleton: Skeleton, segment: str, offset: Array) -> float:
     ends += [point.offset for point in skeleton.points if point.segment == segment]
     bones = np.array([*ends, (0.0, 0.0, 0.0)])
     along = np.clip(bones @ offset / np.maximum(length(bones) ** 2, TINY), 0, 1)
-    girth = tuning.GIRTH_M.get(segment.partition("_")[0], tuning.LIMB_GIRTH_M)
-    return float(length(offset - along[:, None] * bones).min()) - girth
+    return float(length(offset - along[:, None] * bones).min()) - _girth(segment)
+
+
+def _girth(segment: str) -> float:
+    return tuning.GIRTH_M.get(segment.partition("_")[0], tuning.LIMB_GIRTH_M)
 
 
 def _on_another_bone(skeleton: Skeleton, anatomy: Anatomy, marker: Point, xyz: Array) -> bool:
     """Whether a thigh or shank marker lies far from its own bone and on another: its label is another marker's."""
     if marker.segment not in _LEG:
         return False
-    away = {
-        segment: _off_skin(skeleton, segment, median(anatomy.poses[segment].to_local(xyz)))
-        for segment in _LEG
-        if segment in skeleton.segments
-    }
-    return away[marker.segment] > min(away.values()) + tuning.NEARER_BONE_M
+
+    def away(segment: str) -> float:
+        return _off_skin(skeleton, segment, median(anatomy.poses[segment].to_local(xyz)))
+
+    nearer = away(marker.segment) - tuning.NEARER_BONE_M
+    # No place is further inside a segment than its bone.
+    return any(-_girth(segment) < nearer and away(segment) < nearer for segment in _LEG if segment in skeleton.segments)
 
 
 def _attach(skeleton: Skeleton, poses: dict[str, Pose], name: str, xyz: Array) -> Point | None:

@@ -26,6 +26,7 @@ _EXACT_SHARE = 5e-5  # of the body's spread: 0.02 mm, above a file's rounding an
 _STEADIER = 8  # times less scatter than the landmarks have, and than the point moves
 _RIGHT_ANGLE = 1e-3  # a cosine, or 0.06°: rounding to 0.1 mm on an arm of 10 cm
 _SHORTEST_ARM = 0.02  # of the body's spread; a shorter one has no direction
+_AXES_PAIRS = 6  # ordered pairs among three arms
 _CLUSTER = 3  # markers fix a pose
 
 
@@ -92,6 +93,8 @@ def _bone_axes(
     found: set[int] = set()
     for origin in range(len(frame)):
         square = np.abs(_cosines(frame[ends] - frame[origin], spread)) < _RIGHT_ANGLE
+        if np.count_nonzero(square) < _AXES_PAIRS:
+            continue
         for a, b in np.argwhere(np.triu(square)):
             for c in b + np.flatnonzero(square[a, b:] & square[b, b:]):
                 arms = ends[[a, b, c]]
