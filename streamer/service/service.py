@@ -31,6 +31,7 @@ from streamer.service.metrics.service import ServiceMetrics
 from streamer.service.router import Router
 from streamer.service.runtime.background import BackgroundExecutor
 from streamer.service.runtime.faults import watch_task, watching_for_faults
+from streamer.service.runtime.interpreter import keep_apart
 from streamer.service.shard import WORKERS, Peers, Shard
 
 log = logging.getLogger("gaitstream.service")
@@ -133,6 +134,7 @@ class Service:
         for remote in self.remotes:
             await remote.start()
             stack.callback(remote.close)
+        keep_apart([remote.process.pid for remote in self.remotes])
         preparing = asyncio.create_task(self._prepare(resources.calibration_executor, warm), name="prepare")
         watch_task(preparing, self.fail)
         stack.callback(preparing.cancel)

@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +13,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 _REST_S = 0.1  # after a batch. One person's strides are further apart, and so never wait.
 _BATCH_JOBS = 16  # The loop deals with their results in one go.
+_BATCH_S = 0.005  # No further job joins a batch that has run for so long.
+_GIVING_WAY = 3  # times the loop's own work during a batch. So the jobs get a fifth of a process that is full.
 
 busy_threads: set[int] = set()
 """Those of this process that are in a job."""
@@ -58,7 +61,10 @@ class BackgroundExecutor:
 
 
 class BatchingExecutor:
-    """Runs jobs in order on one thread, several at a time, since waking that and the loop costs more than most do."""
+    """Runs jobs in order on one thread, several at a time, since waking that and the loop costs more than most do.
+
+    The thread shares the interpreter with the loop. So the busier that was during a batch, the later the next begins.
+    """
 
     def __init__(self, name: str) -> None:
         self._loop = asyncio.get_running_loop()
@@ -74,7 +80,7 @@ class BatchingExecutor:
             self._start()
 
     def close(self) -> None:
-        """Let the thread end after the batch that it has."""
+        """Let the thread end after the job that it has."""
         self._waiting.clear()
         self._executor.close()
 
@@ -82,9 +88,17 @@ class BatchingExecutor:
         if self._rest:
             self._rest.cancel()
             self._rest = None
-        if batch := [self._waiting.popleft() for _ in range(min(len(self._waiting), _BATCH_JOBS))]:
+        if self._waiting:
             self._running = True
-            self._executor.submit(lambda: [self._outcome(*each) for each in batch], self._done)
+            self._executor.submit(self._run_batch, partial(self._done, time.thread_time()))
+
+    def _run_batch(self) -> list[Callable[[], None] | None]:
+        calls: list[Callable[[], None] | None] = []
+        deadline = time.perf_counter() + _BATCH_S
+        with suppress(IndexError):  # None is left.
+            while not calls or (len(calls) < _BATCH_JOBS and time.perf_counter() < deadline):
+                calls.append(self._outcome(*self._waiting.popleft()))
+        return calls
 
     def _outcome(self, job: Callable[[], T], then: Callable[[T], None] | None) -> Callable[[], None] | None:
         """What the loop is to call. A job that fails does not take the others with it."""
@@ -94,10 +108,13 @@ class BatchingExecutor:
             return partial(self._loop.call_exception_handler, _failure(error))
         return partial(then, result) if then else None
 
-    def _done(self, calls: list[Callable[[], None] | None]) -> None:
-        self._running = False
+    def _done(self, loop_cpu_s: float, calls: list[Callable[[], None] | None]) -> None:
         for call in filter(None, calls):
             self._loop.call_soon(call)
+        self._loop.call_later(_GIVING_WAY * (time.thread_time() - loop_cpu_s), self._carry_on)
+
+    def _carry_on(self) -> None:
+        self._running = False
         if self._waiting:
             self._start()
         else:

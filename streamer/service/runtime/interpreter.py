@@ -4,8 +4,8 @@ import gc
 import os
 import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from threadpoolctl import threadpool_limits
 
@@ -34,3 +34,17 @@ def usual_processes() -> int:
     """How many tracking processes suit this computer."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(cores or 1, _MOST_PROCESSES)
+
+
+def keep_apart(pids: Sequence[int]) -> None:
+    """Share our cores out among processes that have just been started, if each can have one.
+
+    They are woken at the same moment, and Linux then often runs one after the other while another core idles.
+    """
+    if not hasattr(os, "sched_setaffinity"):
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    if len(pids) <= len(cores):
+        for place, pid in enumerate(pids):
+            with suppress(OSError):  # It has died, or a container forbids this.
+                os.sched_setaffinity(pid, cores[place :: len(pids)])

@@ -19,7 +19,7 @@ _INTERVAL_S = 1.0  # As docs/wire.md promises.
 _LISTED_PASSES = 100  # More than a visit has; a day with wearables has thousands.
 _FIRST_S = 0.05  # Time for a few frames, so that the first status names the sensors.
 _SOON_S = 0.02  # Too short to notice, yet a burst of changes makes one message.
-_GROUPS = 4  # that report in turn. All at once would hold up the frames, and each alone would cost a wake-up.
+_GROUPS = 10  # that report in turn. All at once would hold up the frames, and each alone would cost a wake-up.
 _phases = cycle(_INTERVAL_S * group / _GROUPS for group in range(_GROUPS))
 
 

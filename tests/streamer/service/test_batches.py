@@ -1,6 +1,7 @@
 """Work that is done in batches keeps its order, and none of it is left waiting."""
 
 import asyncio
+import time
 from contextlib import closing
 
 from streamer.service.runtime.background import BatchingExecutor
@@ -22,3 +23,23 @@ def test_batched_jobs_keep_their_order_and_one_that_fails_costs_no_other():
     asyncio.run(main())
     assert results == [*(1 / divisor for divisor in range(-20, 20) if divisor), "after a rest"]
     assert [type(fault) for fault in faults] == [ZeroDivisionError]
+
+
+def test_jobs_give_way_to_a_loop_that_was_busy_meanwhile(monkeypatch):
+    loop_cpu_s = [0.0]
+    monkeypatch.setattr("time.thread_time", lambda: loop_cpu_s[0])
+    times = []
+
+    def beside_a_busy_loop():
+        time.sleep(0.02)
+        loop_cpu_s[0] += 0.05
+        return time.monotonic()
+
+    async def main():
+        with closing(BatchingExecutor("test")) as executor:
+            executor.submit(beside_a_busy_loop, times.append)
+            executor.submit(time.monotonic, times.append)
+            await until(lambda: len(times) == 2)
+
+    asyncio.run(main())
+    assert times[1] - times[0] > 0.1

@@ -21,6 +21,7 @@ from estimators.errors import GaitstreamError
 from streamer.service.hosts.channel import Channel
 from streamer.service.hosts.messages import Answer, Logged, Order
 from streamer.service.hosts.plan import Plan
+from streamer.service.runtime.interpreter import keep_apart
 from tests.devices.waiting import until
 from tests.streamer.service.test_walk import assert_tracks_as_live
 from tests.support.service.live import PATIENCE_S, codes, is_running, serve_process, serving, wait_for, walk
@@ -146,3 +147,15 @@ def test_a_tracking_process_gets_the_plan_unchanged(tmp_path):
         got = Plan.from_order(msgspec.msgpack.decode(msgspec.msgpack.encode(plan.as_order()), type=Order))
         assert (got.setup, got.record) == (plan.setup, plan.record)
         np.testing.assert_equal(got.static and vars(got.static), plan.static and vars(plan.static))
+
+
+@pytest.mark.parametrize(
+    ("cores", "shares"),
+    [({0, 1}, {7: [0], 8: [1]}), ({2, 3, 5, 6, 9}, {7: [2, 5, 9], 8: [3, 6]}), ({4}, {})],
+)
+def test_tracking_processes_share_out_the_cores_that_the_service_was_given(monkeypatch, cores, shares):
+    given = {}
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: cores, raising=False)
+    monkeypatch.setattr("os.sched_setaffinity", given.__setitem__, raising=False)
+    keep_apart([7, 8])
+    assert given == shares
