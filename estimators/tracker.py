@@ -58,6 +58,7 @@ class Tracker:
         self._kinds: tuple[type, ...] = ()  # of the frames seen
         self._markers: MarkerEngine | None = None  # the engine, or its part that takes marker frames
         self._imu: ImuEngine | None = None  # the engine, if it has only IMUs
+        self._steady: SteadyFrames | None = None  # the marker engine's short way, while nothing else needs each frame
         self._trial: str | None = None
         self._gait = GaitStream()
         self._capturing = False
@@ -72,6 +73,8 @@ class Tracker:
 
     def feed(self, frame: Frame) -> list[Output]:
         """Take a frame. The one that completes calibration also gives the states of the frames held until then."""
+        if self._steady is not None and isinstance(frame, MarkerFrame) and (outputs := self._steady.feed(frame)):
+            return self._gait.feed_steady(outputs)
         return self._feed_capture(frame) if self._capturing else self._feed_engine(frame)
 
     def feed_all(self, frames: Iterable[Frame]) -> Iterator[list[Output]]:
@@ -99,6 +102,8 @@ class Tracker:
         if self._left_over:
             outputs = self._left_over + outputs
             self._left_over = []
+        alone = self._engine is self._markers and not (self._capturing or self._hindsight)
+        self._steady = self._markers.steady if alone and self._markers else None
         return outputs
 
     def finish(self) -> list[Output]:
@@ -111,7 +116,7 @@ class Tracker:
             last = self._gait.feed(self._engine.finish())
         last += self._gait.finish()
         hindsight = self._hindsight
-        self._hindsight = None
+        self._hindsight = self._steady = None
         return outputs + (last if hindsight is None else hindsight.feed(last) + hindsight.finish())
 
     def run(self, frames: Iterable[Frame]) -> Iterator[Output]:
@@ -124,7 +129,7 @@ class Tracker:
         """Calibrate afresh from the frames to come, as after markers or sensors were moved."""
         held = self._end_capture()
         self._left_over = held + (self.finish() if self.ready else self._left_over)
-        self._engine = None
+        self._engine = self._steady = None
         self._kinds = ()
         self._stored = {}
         self._stale = True
@@ -134,6 +139,7 @@ class Tracker:
         held = self._end_capture()
         self._left_over = held + self._left_over
         self._capturing = True
+        self._steady = None
 
     def set_trial(self, name: str | None) -> None:
         """The frames from now on belong to this trial, or to none. Their states, events and cycles carry its name."""
@@ -174,12 +180,6 @@ class Tracker:
         if self._engine is None:
             raise GaitstreamError("There are no frames to check.")
         return self._engine.observability()
-
-    @property
-    def _steady(self) -> SteadyFrames | None:
-        """The marker engine's short way, if it is open and nothing else here needs to see each frame."""
-        alone = self._engine is self._markers and not (self._capturing or self._left_over or self._hindsight)
-        return self._markers.steady if alone and self._markers else None
 
     @property
     def _sensors(self) -> str:

@@ -11,6 +11,7 @@ from benchmarks.service.serving import Served, seq_of, served
 from devices.walker.sensors import Cameras
 from devices.walker.walk import Walk
 from devices.wire.inputs import Control
+from estimators.filter.state import covariance
 from estimators.frames import MarkerFrame
 from estimators.markers.engine import MarkerEngine
 from estimators.settings import Settings
@@ -56,9 +57,9 @@ def least_eigenvalue() -> float:
     for seq, frame in enumerate(walk(MINUTES)):
         engine.feed(frame)
         if engine.filter and seq % 100 == 0:
-            covariance = engine.filter.chain.state.cov
-            scale = np.sqrt(np.diag(covariance))
-            least = np.minimum(least, np.linalg.eigvalsh(covariance / np.outer(scale, scale))[0])
+            cov = covariance(engine.filter.chain)
+            scale = np.sqrt(np.diag(cov))
+            least = np.minimum(least, np.linalg.eigvalsh(cov / np.outer(scale, scale))[0])
     return float(least)
 
 

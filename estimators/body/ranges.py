@@ -37,10 +37,13 @@ def angle_limits(channels: tuple[str, ...]) -> Array:
 
 def impossible_angles(channels: Sequence[str], angles: Array) -> dict[str, float]:
     """The channels that pass their limits in one stride's (points, channels) radians, each with its largest angle."""
-    ranges = zip(angles.min(axis=0).tolist(), angles.max(axis=0).tolist(), strict=True)
-    limits = angle_limits(tuple(channels)).T.tolist()
+    return impossible_ranges(tuple(channels), angles.min(axis=0).tolist(), angles.max(axis=0).tolist())
+
+
+def impossible_ranges(channels: tuple[str, ...], lows: list[float], highs: list[float]) -> dict[str, float]:
+    """The same, from each channel's lowest and highest angle."""
     return {
         channel: max(low, high, key=abs)
-        for channel, (low, high), (least, most) in zip(channels, ranges, limits, strict=True)
+        for channel, low, high, least, most in zip(channels, lows, highs, *angle_limits(channels).tolist(), strict=True)
         if low < least or high > most or (high - low > _WIDEST_SWEEP and most < math.inf)
     }

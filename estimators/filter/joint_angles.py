@@ -15,8 +15,8 @@ from estimators.lie import so3
 from estimators.lie.cardan import ABOUT_X, ABOUT_Y, ABOUT_Z
 from estimators.lie.groups import SO3
 from estimators.lie.vec3 import Mat, Vec, cross, dot, mat, put_vec, row, scale, times, transpose
-from estimators.numerics.jit import lean
-from estimators.numerics.simd import item
+from estimators.numerics.jit import inlined, lean
+from estimators.numerics.simd import item, put
 from estimators.numerics.structs import Struct, Vectors
 from estimators.outputs import Layout
 
@@ -163,7 +163,7 @@ def read(c: Chain, r: Readout, heading: float, out: Array) -> int:
     return at
 
 
-@lean
+@inlined
 def _cardan_jacobian(proximal: Mat, distal: Mat, plane: int) -> Vec:
     """The Jacobian of one Cardan angle with respect to a small turn of `distal`, in world axes."""
     proximal_y = transpose(proximal)[1]
@@ -177,17 +177,21 @@ def _cardan_jacobian(proximal: Mat, distal: Mat, plane: int) -> Vec:
     return scale(1 / cosine_squared, cross(floating_axis, proximal_y))
 
 
-@lean
+@inlined
 def _sd(c: Chain, jacobian: Vec, last: int, stop: int) -> float:
     """√(J P Jᵀ) for an angle that depends on the coordinates from `last` up the tree to just before `stop`."""
     model, state = c.model, c.state
+    slopes = c.work.factors  # J, in its first row
     variance = 0.0
     k = last
     while k != stop:
-        outer = dot(jacobian, row(state.angular_jacobian, k))
+        slope = dot(jacobian, row(state.angular_jacobian, k))
+        put(slopes, 0, k, slope)
+        beside = 0.0  # the diagonal, on one side
         other = last
-        while other != stop:
-            variance += outer * item(state.cov, k, other) * dot(jacobian, row(state.angular_jacobian, other))
+        while other != k:
+            beside += item(state.cov, k, other) * item(slopes, 0, other)
             other = model.above[other]
+        variance += slope * (slope * item(state.cov, k, k) + 2 * beside)
         k = model.above[k]
     return min(math.sqrt(max(variance, 0.0)), math.pi)

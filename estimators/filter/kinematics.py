@@ -20,9 +20,10 @@ from estimators.lie.vec3 import (
     sub,
     times,
     transpose,
+    unapply,
     vec,
 )
-from estimators.numerics.jit import lean
+from estimators.numerics.jit import inlined, lean
 
 
 @lean
@@ -67,17 +68,18 @@ def displace(c: Chain, step: Array) -> None:
     for j in range(len(c.model.parent)):
         start, end = c.model.first[j], c.model.first[j + 1]
         turn = scale(step[start], row(c.model.axis, j)) if end - start == 1 else vec(step, end - 3)
-        rotation = so3.exp(turn)
+        c1, c2, c3, _, _ = so3.remainders(dot(turn, turn))
+        rotation = so3.quadratic(turn, c1, c2)  # so3.exp and so3.jacobian, from one series
         if end - start == 1:
             adjoint[start, 0] = phi[start, 0] = 1.0
         else:
             back = transpose(rotation)
-            jacobian = so3.jacobian(turn)
+            jacobian = so3.quadratic(turn, -c2, c3)
             _put_block(adjoint, start, 0, back)
             _put_block(phi, start, 0, jacobian)
             if end - start == 6:
                 shift = vec(step, start)
-                moved = se3.exp(shift, turn)[1]
+                moved = unapply(jacobian, shift)
                 put_row(c.state.origin, 0, add(row(c.state.origin, 0), apply(mat(c.state.local, 0), moved)))
                 _put_block(adjoint, 0, 3, se3.adjoint_corner(back, scale(-1.0, apply(back, moved))))
                 _put_block(adjoint, 3, 3, back)
@@ -87,10 +89,11 @@ def displace(c: Chain, step: Array) -> None:
     forward(c)
 
 
-@lean
+@inlined
 def _put_block(rows: Array, i: int, j: int, block: Mat) -> None:
-    for r in range(3):
-        rows[i + r, j], rows[i + r, j + 1], rows[i + r, j + 2] = block[r]
+    put_vec(rows[i], j, block[0])
+    put_vec(rows[i + 1], j, block[1])
+    put_vec(rows[i + 2], j, block[2])
 
 
 @lean

@@ -14,8 +14,25 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.filter.state import Chain
-from estimators.lie.vec3 import ZERO, Mat, Vec, add, add_scaled, apply, cross, dot, plus, put_vec, row, scale, sub, vec
+from estimators.lie.vec3 import (
+    ZERO,
+    Mat,
+    Vec,
+    add,
+    add_scaled,
+    apply,
+    cross,
+    dot,
+    outer,
+    plus,
+    put_vec,
+    row,
+    scale,
+    sub,
+    vec,
+)
 from estimators.numerics.jit import lean
+from estimators.numerics.simd import item, put
 
 # Sums over one segment's points, each weighted by 1 / σ². They are zero between updates.
 MOMENTS = np.dtype(
@@ -64,9 +81,9 @@ def gather_points(c: Chain, moments: Array) -> None:
             while other >= 0:
                 value = dot(row(state.linear_jacobian, other), momentum)
                 value += dot(row(state.angular_jacobian, other), angular_momentum)
-                work.information[k, other] += value
-                if other != k:
-                    work.information[other, k] += value
+                value += item(work.information, other, k)
+                put(work.information, other, k, value)
+                put(work.information, k, other, value)
                 other = model.above[other]
         if joint > 0:
             parent = moments[model.parent[joint]]
@@ -97,7 +114,7 @@ def point_covariance(c: Chain, joint: int, x: Vec) -> Mat:
             other = model.above[other]
         a = add(row(state.linear_jacobian, k), cross(row(state.angular_jacobian, k), arm))  # column k of H
         b = add(linear, cross(angular, arm))  # row k of P Hᵀ
-        total = plus(total, 1.0, (scale(a[0], b), scale(a[1], b), scale(a[2], b)))
+        total = plus(total, 1.0, outer(a, b))
         k = model.above[k]
     return total
 

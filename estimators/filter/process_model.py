@@ -55,12 +55,13 @@ def _set_variances(c: Chain, sd: Vec) -> None:
 def predict(c: Chain, dt: float) -> None:
     """Move the state and its covariance dt seconds on."""
     predict_upper(c, dt)
-    mirror(c.state.cov, 2 * c.state.rates.shape[1], len(c.state.cov))
+    m = c.state.rates.shape[1]
+    mirror(c.state.cov[m:, m:], m, 2 * m)
 
 
 @lean
 def predict_upper(c: Chain, dt: float) -> None:
-    """The same, but for the rates' rows of the covariance left of its diagonal, which no update of the pose reads."""
+    """The same, but for the covariance of acceleration with velocity below the diagonal, which an update restores."""
     model, state, work = c.model, c.state, c.work
     n = model.first[-1]
     m = state.rates.shape[1]
@@ -73,10 +74,15 @@ def predict_upper(c: Chain, dt: float) -> None:
     # F splits in two: `steps` takes up the rates and their noise, then Ad and Φ mix it into the pose.
     cov = state.cov
     steps = work.scratch[:m]
+    turned_steps = work.scratch[3 * m :]
     # F P, and for the rates' own block F P Fᵀ
-    for k in range(n):
-        for j in range(0, 3 * m, LANES):
+    for k in range(m):
+        for j in range(0, m, LANES):
             prefetch(cov, k, j)
+            store(turned_steps, k, j, fma(half, load(cov, k, 2 * m + j), fma(dt, load(cov, k, m + j), zeros())))
+    transpose(steps, turned_steps, m)
+    for k in range(n):
+        for j in range(m, 3 * m, LANES):
             store(steps, k, j, fma(half, load(cov, 2 * m + k, j), fma(dt, load(cov, m + k, j), zeros())))
         for j in range(0, m, LANES):
             mixed = fma(dt, load(cov, 2 * m + k, 2 * m + j), load(cov, m + k, 2 * m + j))
@@ -104,12 +110,10 @@ def predict_upper(c: Chain, dt: float) -> None:
             cov[m + k, 2 * m + k] += noise * dt / 2
             cov[2 * m + k, 2 * m + k] += noise
     # The pose's own block is symmetric, so its columns are mixed as the rows of its transpose.
-    turned_steps = work.scratch[3 * m :]
     turned_pose = steps
     transpose(turned_steps, steps, m)
     transpose(turned_pose, cov, m)
     mix_rows(c, cov, turned_steps, turned_pose, m, True)
-    mirror(cov, m, m)
 
 
 @lean

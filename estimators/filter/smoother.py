@@ -76,7 +76,9 @@ class Smoother(Generic[Tag]):
 
 
 def _keep(c: Chain, t: float, tag: Tag) -> _Belief[Tag]:
-    return _Belief(t, tag, c.state.local.copy(), c.state.origin[:1].copy(), c.state.rates.copy(), c.state.cov.copy())
+    cov = c.state.cov.copy()
+    mirror(cov, c.state.rates.shape[1], len(cov))
+    return _Belief(t, tag, c.state.local.copy(), c.state.origin[:1].copy(), c.state.rates.copy(), cov)
 
 
 def _restore(c: Chain, belief: _Belief[Tag]) -> None:
@@ -103,7 +105,7 @@ def _step_back(c: Chain, dt: float, later: _Belief[Tag], work: Array) -> None:
     correction = residual @ work[2 * size : 3 * size] if solved else np.zeros(size)
     state.rates[:] += correction[m:].reshape(2, -1)
     displace(c, correction)
-    update.recentre(c)
+    update.recentre(c, state.cov)
 
 
 @lean
@@ -117,6 +119,7 @@ def _smooth_covariance(c: Chain, dt: float, later: Array, work: Array) -> bool:
     moved = work[size : 2 * size]
     gain = work[2 * size : 3 * size]
     decrease = work[3 * size :]
+    mirror(cov, m, size)
     combine(decrease, cov, -1.0, later)
     inverse = c.work.scratch[:size]
     copy(inverse, cov)
@@ -130,8 +133,7 @@ def _smooth_covariance(c: Chain, dt: float, later: Array, work: Array) -> bool:
     combine(steps, filtered[m : m + n], dt / 2, filtered[2 * m : 2 * m + n])
     combine(steps, steps, dt - 1.0, steps)  # times dt
     process_model.mix_rows(c, moved, steps, cov, size, True)
-    product(gain, inverse, moved, c.model.used, False)
-    product(moved, decrease, gain, c.model.used, False)
-    product(cov, gain, moved, c.model.used, True)
-    mirror(cov, size, size)
+    product(gain, inverse, moved, c.model.used, n, False)
+    product(moved, decrease, gain, c.model.used, n, False)
+    product(cov, gain, moved, c.model.used, n, True)
     return True

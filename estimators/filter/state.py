@@ -4,7 +4,8 @@ The pose X is a product of groups: SE(3) for a free root, SO(3) for a ball joint
 the right, X_true = X Exp(ε), and so in each segment's own axes; a free root has translation before rotation.
 
 The error state is pose, velocity and acceleration. Each takes m places, n rounded up to a multiple of eight:
-coordinate k of the velocity is at m + k. The padding has variance 1 and touches nothing.
+coordinate k of the velocity is at m + k. The padding has variance 1 and touches nothing. The covariance of pose
+with rates is kept in the pose's rows only; `covariance` gives the whole matrix.
 """
 
 from dataclasses import dataclass, replace
@@ -59,15 +60,15 @@ class FilterState(Struct):
 
 @dataclass(frozen=True, eq=False)
 class Workspace(Struct):
-    """Arrays that a step fills and uses, so that it allocates nothing."""
+    """Arrays that a step fills and uses, so that it allocates nothing. They hold nothing for the next."""
 
     information: Array  # (3m, 3m) the sum of Hᵀ R⁻¹ H over the measurements
     information_vector: Array  # (3m,) the sum of Hᵀ R⁻¹ innovation
     step: Array  # (3m,) the latest displacement of the state
     adjoint: Array  # (n, 6) rows of Ad(Exp(-step)), each within its joint's block
     phi: Array  # (n, 6) rows of the right Jacobian Φ(step), likewise
-    scratch: Array  # (6m, 3m); like `factors`, it holds nothing from one step to the next
-    factors: Array  # (8, 3m) for `dense.invert`
+    scratch: Array  # (6m, 3m)
+    factors: Array  # (8, 3m) for `dense.invert`, and for an angle's Jacobian
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +115,12 @@ def make_chain(skeleton: Skeleton, jerk: float = 1.0) -> Chain:
         angular_jacobian=np.zeros((n, 3)),
         linear_jacobian=np.zeros((n, 3)),
     )
-    work = Workspace(
+    return Chain(model, state, _make_workspace(n))
+
+
+def _make_workspace(n: int) -> Workspace:
+    m = padded(n)
+    return Workspace(
         information=aligned(3 * m, 3 * m),
         information_vector=np.zeros(3 * m),
         step=np.zeros(3 * m),
@@ -123,20 +129,19 @@ def make_chain(skeleton: Skeleton, jerk: float = 1.0) -> Chain:
         scratch=aligned(6 * m, 3 * m),
         factors=aligned(LANES, 3 * m),
     )
-    return Chain(model, state, work)
 
 
-def sharing_scratch(chain: Chain, thread: int) -> Chain:
-    """The same filter, for whole steps on this thread only. Sharing keeps the scratch in the processor's cache."""
-    scratch, factors = _scratch(thread, chain.work.scratch.shape)
-    return replace(chain, work=replace(chain.work, scratch=scratch, factors=factors))
+def sharing_workspace(chain: Chain, thread: int) -> Chain:
+    """The same filter, for whole steps on this thread only. Sharing keeps the workspace in the processor's cache."""
+    return replace(chain, work=_shared_workspace(thread, len(chain.model.above)))
 
 
 @lru_cache(maxsize=16)
-def _scratch(thread: int, shape: tuple[int, int]) -> tuple[Array, Array]:
-    return aligned(*shape), aligned(LANES, shape[1])
+def _shared_workspace(thread: int, n: int) -> Workspace:
+    return _make_workspace(n)
 
 
 def covariance(chain: Chain) -> Array:
     """The (3n, 3n) covariance of pose, velocity and acceleration, without the padding."""
-    return chain.state.cov[np.ix_(chain.model.used, chain.model.used)]
+    upper = np.triu(chain.state.cov[np.ix_(chain.model.used, chain.model.used)])
+    return upper + np.triu(upper, 1).T

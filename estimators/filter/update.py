@@ -12,15 +12,16 @@ One step is `process_model.predict`, `clear`, the measurement models (`marker_mo
 `correct`. An iterated update calls the three parts of `correct` itself.
 """
 
+from estimators.arrays import Array
 from estimators.filter.kinematics import displace
 from estimators.filter.process_model import mix_rows
 from estimators.filter.state import Chain
 from estimators.lie import so3
-from estimators.lie.vec3 import apply, dot, mat, row, times, transpose
+from estimators.lie.vec3 import add_scaled, apply, dot, mat, row, scale, times, transpose, unapply
 from estimators.numerics import dense
 from estimators.numerics.dense import combine, copy, invert, product, transposed_times
 from estimators.numerics.jit import lean
-from estimators.numerics.simd import LANES, fma, load, mirror, store, zeros
+from estimators.numerics.simd import LANES, mirror, store, zeros
 
 # `orders`: how much of the state the measurements depend on. The pose alone, velocities too, or accelerations too.
 POSES, RATES, ACCELERATIONS = 1, 2, 3
@@ -54,16 +55,14 @@ def add_priors(c: Chain, weight: float) -> None:
         start, end = model.first[j], model.first[j + 1]
         if end - start == 1:
             along = apply(jacobian, row(model.axis, j))
-            for r in range(3):
-                work.information_vector[start] -= weight * stiffness[r] * along[r] * away[r]
-                work.information[start, start] += weight * stiffness[r] * along[r] ** 2
+            stiff = stiffness[0] * along[0], stiffness[1] * along[1], stiffness[2] * along[2]
+            work.information_vector[start] -= weight * dot(stiff, away)
+            work.information[start, start] += weight * dot(stiff, along)
             continue
-        for r in range(3):
-            for a in range(3):
-                weighted = weight * stiffness[r] * jacobian[r][a]
-                work.information_vector[end - 3 + a] -= weighted * away[r]
-                for b in range(3):
-                    work.information[end - 3 + a, end - 3 + b] += weighted * jacobian[r][b]
+        weighted = scale(stiffness[0], jacobian[0]), scale(stiffness[1], jacobian[1]), scale(stiffness[2], jacobian[2])
+        add_scaled(work.information_vector, end - 3, -weight, unapply(weighted, away))
+        for r, line in enumerate(times(transpose(weighted), jacobian)):
+            add_scaled(work.information[end - 3 + r], end - 3, weight, line)
 
 
 @lean
@@ -103,38 +102,37 @@ def accept(c: Chain, orders: int) -> None:
     size = orders * m
     whole = 3 * m
     used = model.used[: orders * n]
-    posterior = work.scratch[whole : whole + size, :size]
+    posterior = work.scratch[whole : whole + size]  # P₁₁⁺, then P₁₂⁺
     cross_cov = cov[:size, size:]
     regression = work.scratch[:size, size:]
-    decrease = work.scratch[whole : whole + size, size:]
-    product(regression, work.scratch[:size, :size], cross_cov, used, False)
-    product(decrease, posterior, regression, used, False)
-    for i in range(size):
-        for j in range(0, whole - size, LANES):
-            new = load(decrease, i, j)
-            store(decrease, i, j, fma(-1.0, new, load(cross_cov, i, j)))
-            store(cross_cov, i, j, new)
-    product(cov[size:, size:], regression, decrease, used, True)
-    copy(cov[:size, :size], posterior)
+    product(regression, work.scratch[:size, :size], cross_cov, used, n, False)
+    product(posterior[:, size:], posterior[:, :size], regression, used, n, False)
+    combine(cross_cov, cross_cov, -1.0, posterior[:, size:])
+    product(cov[size:, size:], regression, cross_cov, used, n, True)
     transposed_times(work.step[size:], regression, work.step, used)
+    if orders > POSES:
+        copy(cov[m:size, m:], posterior[m:, m:])
+        mirror(cov[m:, m:], m, 2 * m)
 
     for k in range(n):
         state.rates[0, k] += work.step[m + k]
         state.rates[1, k] += work.step[2 * m + k]
     displace(c, work.step)
-    recentre(c)
+    recentre(c, posterior)
 
 
 @lean
-def recentre(c: Chain) -> None:
-    """P ← Φ P Φᵀ: express the covariance around the pose that `displace` has just moved to."""
+def recentre(c: Chain, rows: Array) -> None:
+    """P ← Φ P Φᵀ: express the covariance around the pose that `displace` has just moved to.
+
+    The pose's rows of P are taken from `rows`, which may be the covariance itself.
+    """
     cov = c.state.cov
     m = c.state.rates.shape[1]
     turned = c.work.scratch
-    mix_rows(c, cov, cov, cov, 3 * m, False)
+    mix_rows(c, cov, rows, rows, 3 * m, False)
     dense.transpose(turned, cov, m)
     mix_rows(c, cov, turned, turned, m, False)
-    mirror(cov, 3 * m, 3 * m)
 
 
 @lean

@@ -22,12 +22,12 @@ from estimators.lie.vec3 import (
     IDENTITY,
     ZERO,
     Mat,
-    Vec,
     add,
     cross,
     dot,
     mat,
     norm,
+    outer,
     plus,
     put_vec,
     row,
@@ -54,11 +54,6 @@ SENSOR = record(
 )
 
 _TINY = 1e-9  # keeps a divisor off zero
-
-
-@lean
-def _outer(a: Vec, b: Vec) -> Mat:
-    return scale(a[0], b), scale(a[1], b), scale(a[2], b)
 
 
 @lean
@@ -89,7 +84,7 @@ def _by_markers(c: Chain, joint: int, covariance: Array) -> tuple[Mat, Mat]:
         while other >= 0:
             along = add(along, scale(covariance[k, other], row(axes, other)))
             other = c.model.above[other]
-        spread = plus(spread, 1.0, _outer(unapply(world, row(axes, k)), unapply(world, along)))
+        spread = plus(spread, 1.0, outer(unapply(world, row(axes, k)), unapply(world, along)))
         k = c.model.above[k]
     return times(so3.exp(turn), world), spread
 
@@ -175,7 +170,7 @@ def _measurement_noise(sensor: Record, model: Record, orientation: Mat, mount: M
     # An error of the heading tips the segment sideways as it leaves its mean tilt, and to second order any way.
     tipped = unapply(mount, sub(orientation[2], vector(model.mean_up)))
     variance = model.heading_variance
-    noise = plus(_outer(scale(variance, tipped), tipped), 1 / tuning.TRUST, matrix(sensor.marker_covariance))
+    noise = plus(outer(scale(variance, tipped), tipped), 1 / tuning.TRUST, matrix(sensor.marker_covariance))
     return plus(noise, tuning.FINEST_SD**2 + variance**2 * dot(tipped, tipped), IDENTITY)
 
 

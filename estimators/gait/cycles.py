@@ -9,7 +9,7 @@ from statistics import median, median_low
 import numpy as np
 
 from estimators.arrays import Array
-from estimators.body.ranges import impossible_angles
+from estimators.body.ranges import impossible_ranges
 from estimators.body.sides import SIDES, other_side
 from estimators.gait.activity import (
     STAIRS,
@@ -21,10 +21,11 @@ from estimators.gait.activity import (
     on_stairs,
 )
 from estimators.gait.distrust import DistrustedSpans
-from estimators.gait.history import TIME, History, Period, body_size, facing, from_above, keep_point, resample
+from estimators.gait.history import TIME, History, Period, body_size, facing, from_above, keep_point
 from estimators.gait.measures import Stride, distance_measures, rise, time_measures
 from estimators.gait.suspicion import Suspicion
-from estimators.numerics.jit import brief
+from estimators.numerics.interpolate_compiled import resample_angles
+from estimators.numerics.jit import brief, pinned
 from estimators.outputs import Cycle, Event, Layout, Notice, State
 
 POINTS = 101  # of a cycle, so that an index is a percentage
@@ -198,7 +199,7 @@ class CycleCutter:
             leg.recent.clear()
             leg.activity = activity
         angles = np.empty((POINTS, len(leg.angles)))
-        resample(states.rows, leg.angles, start, end, angles)
+        resample_angles(states.rows, leg.angles, start, end, angles)
         left_out = (
             self.distrusted.reason(side, start, end)
             or ("gap" if gap else None)
@@ -259,7 +260,9 @@ class CycleCutter:
     def _impossible(self, leg: _Leg, t: float, angles: Array, measures: dict[str, float]) -> str | None:
         """Flag what no body can do. An arm's impossible curve is blanked in `angles`, and the stride is kept."""
         reason = None
-        for channel, angle in impossible_angles(leg.channels, angles).items() if self._clinical else ():
+        ranges = np.empty((2, len(leg.channels)))
+        _find_ranges(angles, ranges)
+        for channel, angle in impossible_ranges(leg.channels, *ranges.tolist()).items() if self._clinical else ():
             if channel.startswith(_LEG_JOINTS):
                 reason = "impossible"
                 outcome = "such strides are left out"
@@ -275,6 +278,20 @@ class CycleCutter:
             finding = f"A stride covers {length:.1f} m in {measures['stride_time_s']:.2f} s"
             self._suspicion.impossible(t, "stride", finding, "such strides are left out")
         return reason
+
+
+@pinned
+@brief
+def _find_ranges(angles: Array, out: Array) -> None:
+    """Each column's lowest and highest value, or NaN if it has one."""
+    for k in range(angles.shape[1]):
+        low = high = total = angles[0, k]
+        for point in range(len(angles)):
+            low = min(low, angles[point, k])
+            high = max(high, angles[point, k])
+            total += angles[point, k]
+        out[0, k] = math.nan if math.isnan(total) else low
+        out[1, k] = math.nan if math.isnan(total) else high
 
 
 @brief

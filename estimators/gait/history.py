@@ -12,7 +12,6 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.body.sides import SIDES
-from estimators.numerics.interpolate import ON_SAMPLE
 from estimators.numerics.jit import brief, entry_point
 from estimators.numerics.structs import Struct
 from estimators.outputs import Layout, State
@@ -118,34 +117,6 @@ def put(table: Table, t: float, values: Array) -> bool:
     table.marks[END] += 1
     table.marks[_ROOM] -= 1
     return table.marks[_ROOM] == 0
-
-
-@brief
-def resample(rows: Array, columns: Array, start: float, end: float, out: Array) -> None:
-    """Fill `out` with the angles in these columns at even times, linearly, and the short way round where one wraps.
-
-    The rows must span the period. On a row's own time that row counts alone, so that a NaN beside it does not spread.
-    """
-    for k in range(len(columns)):
-        column = columns[k]
-        i = 0
-        turns = 0.0  # radians that undo the wraps up to row i
-        for point in range(len(out)):
-            t = start + (end - start) * point / (len(out) - 1)
-            while i + 1 < len(rows) and rows[i + 1, TIME] - t <= ON_SAMPLE * (rows[i + 1, TIME] - rows[i, TIME]):
-                turns += _unwrapping(rows[i + 1, column] - rows[i, column])
-                i += 1
-            out[point, k] = rows[i, column] + turns
-            share = (t - rows[i, TIME]) / (rows[i + 1, TIME] - rows[i, TIME]) if i + 1 < len(rows) else 0.0
-            if share > ON_SAMPLE:
-                change = rows[i + 1, column] - rows[i, column]
-                out[point, k] += share * (change + _unwrapping(change))
-
-
-@brief
-def _unwrapping(change: float) -> float:
-    """The whole turns that bring a change of angle within half a turn."""
-    return -math.tau * np.rint(change / math.tau) if abs(change) > math.pi else 0.0
 
 
 def keep_point(layout: Layout, name: str, columns: list[int]) -> int | None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.gait.history import TIME
+from estimators.numerics.interpolate_compiled import value_at
 from estimators.numerics.jit import brief
 
 HISTORY_S = 2.0  # the slowest foot shows within this that it has left or landed
@@ -191,10 +192,9 @@ def _fastest_descent(rows: Array, foot: Any, near: float) -> float:
 @brief
 def _height(rows: Array, foot: Any, t: float) -> float:
     """That of a point between heel and toe, between two rows or at an end."""
-    after = min(max(_first_from(rows, t), 1), len(rows) - 1)
-    share = min(max((t - rows[after - 1, TIME]) / (rows[after, TIME] - rows[after - 1, TIME]), 0.0), 1.0)
-    heel = (1 - share) * rows[after - 1, foot.heel + 2] + share * rows[after, foot.heel + 2]
-    toe = (1 - share) * rows[after - 1, foot.toe + 2] + share * rows[after, foot.toe + 2]
+    times = rows[:, TIME]
+    heel = value_at(t, times, rows[:, foot.heel + 2])
+    toe = value_at(t, times, rows[:, foot.toe + 2])
     return toe + _HEEL_SHARE * (heel - toe)
 
 

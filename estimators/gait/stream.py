@@ -46,9 +46,21 @@ class GaitStream:
                 merged.append(output)
         return merged
 
+    def feed_steady(self, outputs: list[Output]) -> list[Output]:
+        """Likewise for a marker state and its notices, if it follows the last one fed without a gap or distrust."""
+        state = outputs[0]
+        markers = self._markers
+        assert markers is not None and isinstance(state, State)
+        markers.time[0] = state.t
+        _, events = markers.follow(markers.time, state.values)
+        if events:
+            outputs[1:1] = self._cut(markers.cutter, events)
+        self._trials.add(state.t, state.trial)
+        return outputs
+
     def feed_run(self, states: list[State], times: Array, values: Array) -> list[Output]:
-        """Likewise for marker states of one trial, without gaps or distrust. Each has a row of `values`."""
-        merged = self.feed([states[0]])
+        """Likewise for many such states of one trial. Each has a row of `values`."""
+        merged = self.feed_steady([states[0]])
         markers = self._markers
         assert markers is not None
         done = 1
@@ -57,7 +69,7 @@ class GaitStream:
             merged += states[done : done + count]
             done += count
             if events:
-                merged += self._labelled(markers.cutter, markers.cutter.seen(events), markers.cutter.take(events))
+                merged += self._cut(markers.cutter, events)
         self._trials.add(states[-1].t, states[-1].trial)
         return merged
 
@@ -91,6 +103,9 @@ class GaitStream:
         self._trials.add(t, state.trial)
         if self._waiting:
             self._waiting = []
+
+    def _cut(self, cutter: CycleCutter, events: list[Event]) -> list[Output]:
+        return self._labelled(cutter, cutter.seen(events), cutter.take(events))
 
     def _labelled(self, cutter: CycleCutter, events: list[Event], cycles: list[Cycle]) -> list[Output]:
         return [*self._trials.label([*events, *cycles]), *cutter.notices()]
@@ -152,9 +167,9 @@ class _MarkerGait:
     def __init__(self, layout: Layout, cutter: CycleCutter) -> None:
         self.events = events = KinematicEvents(layout)
         self.cutter = cutter
-        self._time = np.empty(1)
+        self.time = np.empty(1)  # for `follow`, with one state
         self._follow = entry_point(
-            _follow, events.feet, events.history.table, cutter.history.table, self._time, ANY_VALUES
+            _follow, events.feet, events.history.table, cutter.history.table, self.time, ANY_VALUES
         )
 
     def feed(self, state: State, t: float) -> tuple[list[Event], list[Cycle]] | None:
@@ -164,8 +179,8 @@ class _MarkerGait:
             return events, self.cutter.feed(state, events, t)
         if state.distrust:
             self.cutter.distrusted.add(state, self.cutter.last_t, t)
-        self._time[0] = t
-        _, events = self.follow(self._time, state.values)
+        self.time[0] = t
+        _, events = self.follow(self.time, state.values)
         return (events, self.cutter.take(events)) if events else None
 
     def follow(self, times: Array, values: Array) -> tuple[int, list[Event]]:

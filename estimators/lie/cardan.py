@@ -15,16 +15,16 @@ from estimators.lie import quaternions
 ABOUT_Y, ABOUT_X, ABOUT_Z = range(3)
 
 
-def angle(rows: Any, which: int) -> Any:
-    """One angle of the matrix whose entries are `rows[i][j]`: numbers, or arrays of one shape.
+def sides(rows: Any, which: int) -> tuple[Any, Any]:
+    """The arguments of the arctangent that is one angle. The matrix has `rows[i][j]`: numbers, or arrays of one shape.
 
-    `so3.cardan_angle` is this function, compiled.
+    `so3.cardan_angle` compiles this function.
     """
     if which == ABOUT_Y:
-        return np.arctan2(rows[0][2], rows[2][2])
+        return rows[0][2], rows[2][2]
     if which == ABOUT_X:
-        return np.arctan2(-rows[1][2], np.sqrt(rows[0][2] * rows[0][2] + rows[2][2] * rows[2][2]))
-    return np.arctan2(rows[1][0], rows[1][1])
+        return -rows[1][2], np.sqrt(rows[0][2] * rows[0][2] + rows[2][2] * rows[2][2])
+    return rows[1][0], rows[1][1]
 
 
 def from_matrix(matrices: Array) -> Array:
@@ -46,4 +46,4 @@ def to_quaternion(angles: Array) -> Array:
 
 
 def _angles(rows: Any) -> Array:
-    return np.stack([angle(rows, which) for which in (ABOUT_Y, ABOUT_X, ABOUT_Z)], axis=-1)
+    return np.stack([np.arctan2(*sides(rows, which)) for which in (ABOUT_Y, ABOUT_X, ABOUT_Z)], axis=-1)

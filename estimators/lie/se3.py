@@ -1,7 +1,7 @@
 """Rigid motions. A tangent is a translation then a rotation; the group element is a rotation and a position."""
 
 from estimators.lie import so3
-from estimators.lie.vec3 import ZERO, Mat, Vec, dot, hat, plus, scale, times, unapply
+from estimators.lie.vec3 import IDENTITY, Mat, Vec, dot, hat, outer, plus, scale, sub, times, unapply
 from estimators.numerics.jit import lean
 
 
@@ -25,13 +25,12 @@ def adjoint_corner(rotation: Mat, position: Vec) -> Mat:
 @lean
 def jacobian_corner(shift: Vec, turn: Vec) -> Mat:
     """The upper right block of the right Jacobian, which has SO(3)'s twice on its diagonal."""
-    _, _, c3, c4, c5 = so3.remainders(dot(turn, turn))
-    p = hat(scale(-1.0, shift))
-    w = hat(scale(-1.0, turn))
-    wp = times(w, p)
-    pw = times(p, w)
-    wpw = times(wp, w)
-    corner = plus((ZERO, ZERO, ZERO), 0.5, p)
-    corner = plus(corner, c3, plus(plus(wp, 1.0, pw), 1.0, wpw))
-    corner = plus(corner, c4, plus(plus(times(w, wp), 1.0, times(pw, w)), -3.0, wpw))
-    return plus(corner, (c4 - 3 * c5) / 2, plus(times(wpw, w), 1.0, times(w, wpw)))
+    square = dot(turn, turn)
+    along = dot(turn, shift)
+    _, c2, c3, c4, c5 = so3.remainders(square)
+    # The usual products of hats, multiplied out with a^ b^ = b aᵀ - (a · b) I
+    bend = (c4 - 3 * c5) * along
+    other = sub(scale(c3, shift), scale(bend / 2, turn))
+    skew = hat(sub(scale((c3 - 2 * c4) * along, turn), scale(c2, shift)))
+    corner = plus(plus(skew, 1.0, outer(turn, other)), 1.0, outer(other, turn))
+    return plus(corner, bend * square - 2 * c3 * along, IDENTITY)

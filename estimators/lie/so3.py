@@ -2,23 +2,29 @@
 
 import math
 
+import numpy as np
+
 from estimators.lie import cardan, quaternions
-from estimators.lie.vec3 import IDENTITY, Mat, Vec, cross, dot, hat, norm, plus, scale, times
+from estimators.lie.vec3 import Mat, Vec, cross, dot, norm, scale, times
+from estimators.numerics.arctangent import atan2
 from estimators.numerics.jit import lean
 
-SERIES_BELOW = 0.2  # radians; closed forms lose digits below this, and the series have not yet
+SERIES_BELOW = 1.5  # radians; up to here the series have all their digits, and are quicker than a sine and a cosine
+_SERIES = np.array([[1 / math.factorial(2 * k + j) for j in (4, 5)] for k in reversed(range(9))])
 _TINY_SINE = 1e-9  # below this, an angle is its sine to the last digit
 
 from_quaternion = lean(quaternions.matrix_rows)
-cardan_angle = lean(cardan.angle)
+_cardan_sides = lean(cardan.sides)
 
 
 @lean
 def remainders(square: float) -> tuple[float, float, float, float, float]:
     """The sums of (-θ²)ᵏ / (2k + j)! for j = 1 to 5: sin θ / θ, (1 - cos θ) / θ², (θ - sin θ) / θ³ and so on."""
     if square < SERIES_BELOW**2:
-        c4 = (1 - square / 30 * (1 - square / 56 * (1 - square / 90 * (1 - square / 132)))) / 24
-        c5 = (1 - square / 42 * (1 - square / 72 * (1 - square / 110 * (1 - square / 156)))) / 120
+        c4 = c5 = 0.0
+        for k in range(len(_SERIES)):  # Horner's rule
+            c4 = _SERIES[k, 0] - square * c4
+            c5 = _SERIES[k, 1] - square * c5
         c2 = 1 / 2 - square * c4
         c3 = 1 / 6 - square * c5
         return 1 - square * c3, c2, c3, c4, c5
@@ -30,28 +36,32 @@ def remainders(square: float) -> tuple[float, float, float, float, float]:
 
 
 @lean
-def _quadratic(v: Vec, a: float, b: float) -> Mat:
+def quadratic(v: Vec, a: float, b: float) -> Mat:
     """I + a v^ + b (v^)²"""
-    k = hat(v)
-    return plus(plus(IDENTITY, a, k), b, times(k, k))
+    x, y, z = v
+    return (
+        (1 - b * (y * y + z * z), b * x * y - a * z, b * x * z + a * y),
+        (b * x * y + a * z, 1 - b * (x * x + z * z), b * y * z - a * x),
+        (b * x * z - a * y, b * y * z + a * x, 1 - b * (x * x + y * y)),
+    )
 
 
 @lean
 def exp(v: Vec) -> Mat:
     c = remainders(dot(v, v))
-    return _quadratic(v, c[0], c[1])
+    return quadratic(v, c[0], c[1])
 
 
 @lean
 def jacobian(v: Vec) -> Mat:
     c = remainders(dot(v, v))
-    return _quadratic(v, -c[1], c[2])
+    return quadratic(v, -c[1], c[2])
 
 
 @lean
 def inverse_jacobian(v: Vec) -> Mat:
     c = remainders(dot(v, v))
-    return _quadratic(v, 0.5, (c[2] - 2 * c[3]) / (2 * c[1]))
+    return quadratic(v, 0.5, (c[2] - 2 * c[3]) / (2 * c[1]))
 
 
 @lean
@@ -75,7 +85,13 @@ def quaternion(m: Mat) -> tuple[float, float, float, float]:
 def log(m: Mat) -> Vec:
     w, x, y, z = quaternion(m)
     sine = norm((x, y, z))
-    return scale(2 * math.atan2(sine, w) / sine if sine > _TINY_SINE else 2.0, (x, y, z))
+    return scale(2 * atan2(sine, w) / sine if sine > _TINY_SINE else 2.0, (x, y, z))
+
+
+@lean
+def cardan_angle(m: Mat, which: int) -> float:
+    y, x = _cardan_sides(m, which)
+    return atan2(y, x)
 
 
 @lean
@@ -93,7 +109,7 @@ def from_cardan(y: float, x: float, z: float) -> Mat:
 @lean
 def tidy(m: Mat) -> Mat:
     """Undo the rounding errors that millions of products would pile up."""
-    x = scale(1 / norm(m[0]), m[0])
+    x = scale((3 - dot(m[0], m[0])) / 2, m[0])  # near 1, (3 - s) / 2 is 1 / √s
     z = cross(x, m[1])
-    z = scale(1 / norm(z), z)
+    z = scale((3 - dot(z, z)) / 2, z)
     return x, cross(z, x), z

@@ -91,6 +91,12 @@ def cross(a: Vec, b: Vec) -> Vec:
 
 
 @lean
+def outer(a: Vec, b: Vec) -> Mat:
+    """a bᵀ"""
+    return scale(a[0], b), scale(a[1], b), scale(a[2], b)
+
+
+@lean
 def apply(m: Mat, v: Vec) -> Vec:
     """m v"""
     return dot(m[0], v), dot(m[1], v), dot(m[2], v)

@@ -17,6 +17,7 @@ from estimators.body.skeleton import Skeleton
 from estimators.filter.joint_angles import PLANE, PROXIMAL, Readout
 from estimators.filter.state import Chain
 from estimators.lie.cardan import ABOUT_Z
+from estimators.numerics.arctangent import atan2
 from estimators.numerics.jit import lean
 
 SD = math.radians(0.5)  # of the line of swing
@@ -89,7 +90,7 @@ def _facing(world: Array, left_foot: int, right_foot: int, so_far: float) -> flo
     for foot in (left_foot, right_foot):
         x += world[foot, 0, 1] if foot >= 0 else -math.sin(so_far)
         y += world[foot, 1, 1] if foot >= 0 else math.cos(so_far)
-    return math.atan2(-x, y)
+    return atan2(-x, y)
 
 
 @lean
@@ -129,7 +130,7 @@ def follow_heading(c: Chain, heading: Array, dt: float, left_s: float, right_s: 
         h.guess *= kept
         h.apart_x += dx
         h.apart_y += dy
-    h.direction = math.atan2(h.swing_y, h.swing_x)
+    h.direction = atan2(h.swing_y, h.swing_x)
     guessed = h.guess / max(math.sqrt(h.swing_x**2 + h.swing_y**2), h.guess)
     h.sd = math.sqrt(SD**2 + (guessed * _FACING_SD) ** 2)
 

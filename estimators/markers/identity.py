@@ -5,7 +5,6 @@ markers, to the next. They are compared with the calibration's, and with what th
 """
 
 import math
-import statistics
 from enum import Enum, auto
 from itertools import combinations
 
@@ -16,10 +15,9 @@ from estimators.body.models import LOWER_BODY
 from estimators.body.skeleton import Skeleton
 from estimators.errors import GaitstreamError
 from estimators.lie.vec3 import norm, row, sub
-from estimators.markers.geometry import median
 from estimators.markers.labels.recognise import missing_landmarks, recognise
 from estimators.markers.pose import marker_arrays
-from estimators.numerics.jit import brief
+from estimators.numerics.jit import brief, pinned
 from estimators.settings import MarkerSettings
 
 _WATCH_S = 0.3  # of frames to judge from: long enough to average the skin's movement, and shorter than any stride
@@ -59,7 +57,7 @@ class BodyCheck:
         lower = [index for index, marker in enumerate(skeleton.markers) if marker.segment in LOWER_BODY]
         pairs = [(a, b) for a, b in combinations(lower, 2) if joints[a] == joints[b]]
         self._pairs = np.array(pairs, dtype=np.int64).reshape(-1, 2)
-        self._calibrated = self._distances(offsets)
+        self._calibrated = self._distances([offsets]).ravel()
         self._learnt = np.full(len(pairs), np.nan)
         self._watched: list[Array] = []
         self._watched_s = 0.0
@@ -71,50 +69,97 @@ class BodyCheck:
         self._watched = []
         self._watched_s = 0.0
 
+    @property
+    def left_s(self) -> float:
+        """For how much longer frames will give no verdict; infinite if there is no watch."""
+        return _WATCH_S - self._watched_s if self.watching else math.inf
+
     def add(self, points: Array, dt: float) -> Verdict | None:
-        """Watch a frame. A verdict ends the watch."""
-        self._watched.append(self._distances(points))
+        """Watch a frame, whose points are kept. A verdict ends the watch."""
+        self._watched.append(points)
         self._watched_s += dt
         if self._watched_s < _WATCH_S:
             return None
         self.watching = False
-        return self._judge(median(np.array(self._watched)))
+        distances = self._distances(self._watched)
+        distances.sort()
+        self._watched = []
+        return Verdict(_judge(distances, self._calibrated, self._learnt, np.empty((2, len(distances)))))
 
     def learn(self, points: Array) -> None:
         """Take in a frame of the body that is known to be the right one."""
-        _mix_in(self._learnt, self._distances(points))
+        _mix_in(self._learnt, self._distances([points]))
 
-    def _distances(self, points: Array) -> Array:
-        distances = np.empty(len(self._pairs))
-        _measure(points, self._pairs, distances)
+    def _distances(self, frames: list[Array]) -> Array:
+        """(pairs, frames) metres; NaN where a marker is hidden."""
+        distances = np.empty((len(self._pairs), len(frames)))
+        _measure(np.array(frames, dtype=float), self._pairs, distances)
         return distances
 
-    def _judge(self, distances: Array) -> Verdict:
-        measured = distances.tolist()
-        pairs = zip(measured, self._calibrated.tolist(), strict=True)
-        ratios = [math.log(now / then) for now, then in pairs if now > 0 and then > 0]
-        if len(ratios) < _FEWEST_PAIRS:
-            return Verdict.UNSEEN
-        usual = statistics.median(ratios)
-        if statistics.median(abs(ratio - usual) for ratio in ratios) > _SCRAMBLED:
-            return Verdict.SCRAMBLED
-        for known in self._learnt, self._calibrated:
-            strains = [abs(change) for change in (distances - known).tolist() if math.isfinite(change)]
-            if len(strains) >= _FEWEST_PAIRS:
-                mean = statistics.fmean(min(strain, _LARGEST_STRAIN_M) for strain in strains)
-                if mean < _MEAN_STRAIN_M or statistics.median(strains) < _MEDIAN_STRAIN_M:
-                    return Verdict.SAME
-        return Verdict.OTHER
 
-
+@pinned
 @brief
-def _measure(points: Array, pairs: Array, distances: Array) -> None:
-    for k in range(len(pairs)):
-        distances[k] = norm(sub(row(points, pairs[k, 0]), row(points, pairs[k, 1])))
+def _measure(frames: Array, pairs: Array, distances: Array) -> None:
+    for t in range(len(frames)):
+        for k in range(len(pairs)):
+            distances[k, t] = norm(sub(row(frames[t], pairs[k, 0]), row(frames[t], pairs[k, 1])))
 
 
+@pinned
 @brief
-def _mix_in(learnt: Array, now: Array) -> None:
+def _mix_in(learnt: Array, distances: Array) -> None:
     for k in range(len(learnt)):
-        if not math.isnan(now[k]):
-            learnt[k] = now[k] if math.isnan(learnt[k]) else learnt[k] + _LEARNING * (now[k] - learnt[k])
+        now = distances[k, 0]
+        if not math.isnan(now):
+            learnt[k] = now if math.isnan(learnt[k]) else learnt[k] + _LEARNING * (now - learnt[k])
+
+
+@pinned
+@brief
+def _judge(distances: Array, calibrated: Array, learnt: Array, work: Array) -> int:
+    """The value of the `Verdict` on each pair's distances, sorted with NaN last. `work` is (2, pairs)."""
+    measured = work[0]
+    values = work[1]
+    count = 0
+    for k in range(len(distances)):
+        seen = distances.shape[1]
+        while seen > 1 and math.isnan(distances[k, seen - 1]):
+            seen -= 1
+        measured[k] = _middle(distances[k], seen)
+        if measured[k] > 0 and calibrated[k] > 0:
+            count = _insert(values, count, math.log(measured[k] / calibrated[k]))
+    if count < _FEWEST_PAIRS:
+        return Verdict.UNSEEN.value
+    usual = _middle(values, count)
+    for k in range(count):
+        _insert(values, k, abs(values[k] - usual))
+    if _middle(values, count) > _SCRAMBLED:
+        return Verdict.SCRAMBLED.value
+    for known in learnt, calibrated:
+        count = 0
+        total = 0.0
+        for k in range(len(known)):
+            strain = abs(measured[k] - known[k])
+            if strain < math.inf:
+                count = _insert(values, count, strain)
+                total += min(strain, _LARGEST_STRAIN_M)
+        if count >= _FEWEST_PAIRS and (total / count < _MEAN_STRAIN_M or _middle(values, count) < _MEDIAN_STRAIN_M):
+            return Verdict.SAME.value
+    return Verdict.OTHER.value
+
+
+@brief
+def _insert(ordered: Array, count: int, value: float) -> int:
+    """Put a value among the first `count`, which are sorted. Gives their new number."""
+    at = count
+    while at and ordered[at - 1] > value:
+        ordered[at] = ordered[at - 1]
+        at -= 1
+    ordered[at] = value
+    return count + 1
+
+
+@brief
+def _middle(ordered: Array, count: int) -> float:
+    """The median of the first `count`, which are sorted."""
+    return (ordered[(count - 1) // 2] + ordered[count // 2]) / 2

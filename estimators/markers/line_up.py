@@ -15,6 +15,7 @@ from estimators.lie.vec3 import (
     apply,
     dot,
     mat,
+    outer,
     plus,
     put_mat,
     put_row,
@@ -57,7 +58,7 @@ def line_up(c: Chain, joints: Array, offsets: Array, xyz: Array) -> None:
             if weights[i]:
                 seen = sub(row(xyz, i), target)
                 arm = sub(place(c, joints[i], row(offsets, i)), centre)
-                match = plus(match, weights[i], (scale(seen[0], arm), scale(seen[1], arm), scale(seen[2], arm)))
+                match = plus(match, weights[i], outer(seen, arm))
         if dof == 1:
             axis = row(state.angular_jacobian, model.first[j])
             twist = (match[2][1] - match[1][2], match[0][2] - match[2][0], match[1][0] - match[0][1])

@@ -10,10 +10,10 @@ from estimators.filter import update
 from estimators.filter.kinematics import displace, place
 from estimators.filter.marker_model import MOMENTS, add_point, gather_points, positions
 from estimators.filter.state import Chain
-from estimators.lie.vec3 import dot, mat, put_mat, put_row, row, sub
+from estimators.lie.vec3 import dot, row, sub
 from estimators.markers.geometry import length
 from estimators.markers.line_up import line_up
-from estimators.numerics.jit import kernel, lean
+from estimators.numerics.jit import lean, pinned
 
 # Metres at which a marker's weight halves: first wide, to find the pose, then narrow, to shed wrong markers.
 _REACHES = (0.15, 0.03)
@@ -36,6 +36,13 @@ def fit_pose(c: Chain, joints: Array, offsets: Array, xyz: Array) -> Array:
     return length(xyz - positions(c, joints, offsets))
 
 
+def find_pose(c: Chain, joints: Array, offsets: Array, xyz: Array, moments: Array) -> None:
+    """The same without the distances, for a tracker's own arrays: nothing checks them. `moments` is work space."""
+    _line_up(c, joints, offsets, xyz)
+    for reach in _REACHES:
+        _descend(c, joints, offsets, xyz, moments, reach)
+
+
 class Poses(NamedTuple):
     """Of each frame, the chain's `local` and `world` rotations, (T, joints, 3, 3), and `origin`, (T, joints, 3)."""
 
@@ -50,28 +57,24 @@ def fit_poses(c: Chain, joints: Array, offsets: Array, xyz: Array) -> Poses:
         raise ValueError(f"Frames of shape {xyz.shape[1:]} do not fit {len(offsets)} markers.")
     count = len(c.model.parent)
     poses = Poses(np.empty((len(xyz), count, 3, 3)), np.empty((len(xyz), count, 3, 3)), np.empty((len(xyz), count, 3)))
-    _fit_each(c, joints, offsets, np.array(xyz, dtype=float, order="C"), np.zeros(count, MOMENTS), *poses)
+    joints = np.array(joints, dtype=np.int64)
+    offsets = np.array(offsets, dtype=float, order="C")
+    moments = np.zeros(count, MOMENTS)
+    for frame, points in enumerate(np.array(xyz, dtype=float, order="C")):
+        find_pose(c, joints, offsets, points, moments)
+        poses.local[frame] = c.state.local
+        poses.world[frame] = c.state.world
+        poses.origin[frame] = c.state.origin
     return poses
-
-
-@kernel
-def _fit_each(
-    c: Chain, joints: Array, offsets: Array, xyz: Array, moments: Array, local: Array, world: Array, origin: Array
-) -> None:
-    for frame in range(len(xyz)):
-        line_up(c, joints, offsets, xyz[frame])
-        for reach in _REACHES:
-            descend(c, joints, offsets, xyz[frame], moments, reach)
-        for j in range(len(c.model.parent)):
-            put_mat(local[frame], j, mat(c.state.local, j))
-            put_mat(world[frame], j, mat(c.state.world, j))
-            put_row(origin[frame], j, row(c.state.origin, j))
 
 
 @lean
 def descend(c: Chain, joints: Array, offsets: Array, xyz: Array, moments: Array, reach: float) -> None:
     """Damped Gauss-Newton steps from the present pose, with Cauchy weights of scale `reach`, in metres."""
     m = c.state.rates.shape[1]
+    for k in range(m):  # the damping goes where `invert_prior` would leave P⁻¹
+        for other in range(m):
+            c.work.scratch[k, other] = _DAMPING if k == other else 0.0
     for _ in range(_MOST_STEPS):
         update.clear(c, update.POSES)
         for i in range(len(joints)):
@@ -83,11 +86,12 @@ def descend(c: Chain, joints: Array, offsets: Array, xyz: Array, moments: Array,
                 add_point(moments, joints[i], sub(predicted, row(c.state.origin, 0)), residual, weight)
         gather_points(c, moments)
         update.add_priors(c, 1.0)
-        for k in range(m):  # the damping goes where `invert_prior` would leave P⁻¹
-            for other in range(m):
-                c.work.scratch[k, other] = _DAMPING if k == other else 0.0
         if not update.solve(c, update.POSES):
             return
         displace(c, c.work.step)
         if update.largest_step(c) < _CONVERGED:
             return
+
+
+_line_up = pinned(line_up)
+_descend = pinned(descend)

@@ -5,6 +5,7 @@ the frames go straight to the compiled step until then, and the clock and the fi
 decided here: a frame that is in any doubt goes the long way.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -36,13 +37,13 @@ class Block:
         self.names = names
 
     @cached_property
-    def stacked(self) -> tuple[Array, Array, list[int | None]]:
-        """(frames,) stamps, (frames, labels, 3) points, and the frames' numbers."""
+    def stacked(self) -> tuple[list[float], Array, list[int | None]]:
+        """The frames' stamps, their (frames, labels, 3) points, and their numbers."""
         frames = cast(list[MarkerFrame], self.frames)
         for frame in frames:
             frame.check()
-        t = np.array([frame.t for frame in frames], dtype=float)
-        return t, np.array([frame.xyz for frame in frames], dtype=float, order="C"), [frame.seq for frame in frames]
+        xyz = np.array([frame.xyz for frame in frames], dtype=float, order="C")
+        return [float(frame.t) for frame in frames], xyz, [frame.seq for frame in frames]
 
 
 def blocks_of(frames: Iterable[Frame]) -> Iterator[Block]:
@@ -72,8 +73,13 @@ class SteadyFrames:
         self._period = timer.clock.steady_period
         self._t = last.t
         self._until = last.t + marker_filter.quiet_s() - _MARGIN_S
+        self._step = marker_filter.stepper.one
+        self._layout = marker_filter.layout
         self._steps: list[float] = []
-        self._recent: deque[Array] = deque(maxlen=2)  # the last frames' points, for the clock
+        # The clock needs the last two frames' points. A watch on the body needs all, and puts off the reviews.
+        self._watching = marker_filter.body.watching
+        self._recent: deque[Array] = deque(maxlen=None if self._watching else 2)
+        self._due = math.inf if self._watching else health.due
         self._state: State | None = None
 
     @staticmethod
@@ -86,56 +92,73 @@ class SteadyFrames:
         """The frame's outputs, or None if it is not ordinary."""
         t = float(frame.t)
         dt = t - self._t
-        same = frame.names is self._names or frame.names == self._names
-        if not (same and t < self._until and is_one_period(dt, self._period)):
+        names = frame.names
+        if not (t < self._until and is_one_period(dt, self._period) and (names is self._names or names == self._names)):
             return None
         frame.check()
-        layout = self._filter.layout
         xyz = np.array(frame.xyz, float, order="C")
-        values = np.empty(layout.size)
-        outcome = self._filter.stepper.one(xyz, dt, False, False, values)
+        values = np.empty(self._layout.size)
+        outcome = self._step(xyz, dt, False, False, values)
         if outcome != FINE:
-            self._filter.ahead = outcome, values
+            self._hand_over(outcome, values)
             return None
         self._t = t
         self._steps.append(dt)
         self._recent.append(xyz)
         self._timer.counts["frames"] += 1
-        state = self._state = State(t, frame.seq, layout, values, (), None, self._timer.trial)
-        return [state] if t < self._health.due else [state, *self._health.review(state)]
+        state = self._state = State(t, frame.seq, self._layout, values, (), None, self._timer.trial)
+        return [state] if t < self._due else [state, *self._review(state)]
 
     def run(self, block: Block, first: int) -> Run | None:
         """The ordinary frames of a block from the `first` on, up to the next review. None if the first is not one."""
-        if block.names != self._names:
+        if block.names != self._names or self._until < self._t:
             return None
-        t, xyz, numbers = block.stacked
-        t = t[first:]
-        before = np.concatenate(([self._t], t[:-1]))
-        dt = t - before
-        ordinary = is_one_period(dt, self._period) & (t < self._until) & (before < self._health.due)
-        count = [*ordinary.tolist(), False].index(False)
-        if not count:
+        stamps, xyz, numbers = block.stacked
+        steps = self._ordinary_steps(stamps[first:])
+        if not steps:
             return None
-        layout = self._filter.layout
-        values = np.empty((count, layout.size))
-        count, outcome = self._filter.stepper.many(xyz[first : first + count], dt[:count], values)
+        values = np.empty((len(steps), self._layout.size))
+        count, outcome = self._filter.stepper.many(xyz[first : first + len(steps)], np.array(steps), values)
         if outcome != FINE:
-            self._filter.ahead = outcome, values[count].copy()
-            self._until = self._t  # so that frame is turned down
+            self._hand_over(outcome, values[count].copy())
         if not count:
             return None
-        stamps = t[:count].tolist()
+        taken = slice(first, first + count)
         unchanging = repeat(()), repeat(None), repeat(self._timer.trial)
-        states = list(map(State, stamps, numbers[first:], repeat(layout), values, *unchanging))
-        self._t = stamps[-1]
-        self._steps += dt[:count].tolist()
-        self._recent.extend(xyz[first : first + count][-2:].copy())
+        states = list(map(State, stamps[taken], numbers[taken], repeat(self._layout), values, *unchanging))
+        state = self._state = states[-1]
+        self._t = state.t
+        self._steps += steps[:count]
+        self._recent.extend(xyz[taken] if self._watching else xyz[taken][-2:].copy())
         self._timer.counts["frames"] += count
-        self._state = states[-1]
-        return Run(states, t[:count], values[:count], self._health.review(states[-1]))
+        return Run(states, np.array(stamps[taken]), values[:count], [] if state.t < self._due else self._review(state))
 
     def end(self) -> None:
         """Bring the clock and the filter up to the last frame that was taken."""
+        self._until = -math.inf
         if self._state is not None:
             self._timer.clock.catch_up(self._t, self._steps[-1], self._state.seq, self._recent)
-            self._filter.catch_up(self._steps, self._state)
+            self._filter.catch_up(self._steps, self._recent, self._state)
+
+    def _ordinary_steps(self, stamps: list[float]) -> list[float]:
+        """The steps to as many of the next stamps as are on time, up to the one at which a review is due."""
+        steps = []
+        before = self._t
+        for t in stamps:
+            if not (t < self._until and is_one_period(t - before, self._period)):
+                break
+            steps.append(t - before)
+            before = t
+            if t >= self._due:
+                break
+        return steps
+
+    def _hand_over(self, outcome: int, values: Array) -> None:
+        """The next frame has been stepped, and must go on the long way."""
+        self._filter.ahead = outcome, values
+        self._until = -math.inf
+
+    def _review(self, state: State) -> list[Notice]:
+        notices = self._health.review(state)
+        self._due = self._health.due
+        return notices

@@ -18,6 +18,7 @@ from estimators.numerics.simd import (
 )
 
 _TILE_ROWS = np.arange(LANES)
+_SHORT = 5  # rows of a tile that ends in padding. Fewer sums would only wait for one another
 
 
 def padded(size: int) -> int:
@@ -67,8 +68,13 @@ def transposed_times(out: Array, a: Array, vector: Array, used: Array) -> None:
 
 
 @inlined
-def _product_tile(out: Array, a: Array, b: Array, used: Array, i: int, j: int, sign: float, add: bool) -> None:
-    """The tile of `out` at (i, j) becomes that of sign aᵀ b, summed over the rows `used`, or has it added."""
+def _product_tile(
+    out: Array, a: Array, b: Array, used: Array, i: int, j: int, sign: float, add: bool, short: bool
+) -> None:
+    """The tile of `out` at (i, j) becomes that of sign aᵀ b, summed over the rows `used`, or has it added.
+
+    If it is `short`, the columns of `a` after the first `_SHORT` are taken to be zeros.
+    """
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zeros()
     for k in used:
         line = load(b, k, j)
@@ -77,19 +83,33 @@ def _product_tile(out: Array, a: Array, b: Array, used: Array, i: int, j: int, s
         s2 = fma(item(a, k, i + 2), line, s2)
         s3 = fma(item(a, k, i + 3), line, s3)
         s4 = fma(item(a, k, i + 4), line, s4)
-        s5 = fma(item(a, k, i + 5), line, s5)
-        s6 = fma(item(a, k, i + 6), line, s6)
-        s7 = fma(item(a, k, i + 7), line, s7)
+        if not short:
+            s5 = fma(item(a, k, i + 5), line, s5)
+            s6 = fma(item(a, k, i + 6), line, s6)
+            s7 = fma(item(a, k, i + 7), line, s7)
     for r, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
         store(out, i + r, j, fma(sign, total, load(out, i + r, j) if add else zeros()))
 
 
 @lean
-def product(out: Array, a: Array, b: Array, used: Array, subtract_upper: bool) -> None:
-    """out = aᵀ b, summed over the rows `used`. Or out -= aᵀ b, only on the tiles that reach the upper triangle."""
+def product(out: Array, a: Array, b: Array, used: Array, n: int, subtract_symmetric: bool) -> None:
+    """out = aᵀ b, summed over the rows `used`. The columns of `a` come in groups of n, each `padded`.
+
+    Or out -= aᵀ b, where both are symmetric: only the upper triangle is read and worked out, and it is mirrored.
+    """
+    sign = -1.0 if subtract_symmetric else 1.0
+    left = n  # columns of this group
     for i in range(0, out.shape[0], LANES):
-        for j in range(i if subtract_upper else 0, out.shape[1], LANES):
-            _product_tile(out, a, b, used, i, j, -1.0 if subtract_upper else 1.0, subtract_upper)
+        for j in range(i if subtract_symmetric else 0, out.shape[1], LANES):
+            if left <= _SHORT:  # as a constant, so that each is compiled without a test
+                _product_tile(out, a, b, used, i, j, sign, subtract_symmetric, True)
+            else:
+                _product_tile(out, a, b, used, i, j, sign, subtract_symmetric, False)
+            if subtract_symmetric and i == j:
+                mirror_tile(out, i)
+            elif subtract_symmetric:
+                transpose_tile(out, out, i, j)
+        left = left - LANES if left > LANES else n
 
 
 @lean
@@ -113,11 +133,11 @@ def invert(a: Array, factors: Array) -> bool:
             if j != p:
                 for r in range(LANES):
                     store(factors, r, j, load(pivot_rows, r, j))
-                _product_tile(pivot_rows, inverse, factors, _TILE_ROWS, 0, j, -1.0 if j < p else 1.0, False)
+                _product_tile(pivot_rows, inverse, factors, _TILE_ROWS, 0, j, -1.0 if j < p else 1.0, False, False)
         for j in range(0, size, LANES):
             for i in range(0, j + 1, LANES):
                 if i != p and j != p:
-                    _product_tile(a, factors, pivot_rows, _TILE_ROWS, i, j, -1.0, True)
+                    _product_tile(a, factors, pivot_rows, _TILE_ROWS, i, j, -1.0, True, False)
             if j < p:
                 transpose_tile(a, a, p, j)
     mirror(a, size, size)

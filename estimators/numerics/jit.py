@@ -122,8 +122,8 @@ def entry_point(function: F, *example: Any) -> F:
 
 
 def pinned(function: F) -> F:
-    """An `entry_point` whose example is its first call."""
-    return function if numba.config.DISABLE_JIT else cast(F, _Pinned(function.__module__, function.__name__))
+    """An `entry_point` whose example is its first call. Only Python can call it."""
+    return function if numba.config.DISABLE_JIT else cast(F, _Pinned(function))
 
 
 class _Entry(partial[Any]):
@@ -143,14 +143,22 @@ def _entry(module: str, name: str, types: tuple[Any, ...]) -> _Entry:
 
 
 class _Pinned:
-    def __init__(self, module: str, name: str) -> None:
-        self._kernel = module, name
-        self._entry: _Entry | None = None
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._entry: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         if self._entry is None:
-            self._entry = _entry(*self._kernel, tuple(map(numba.typeof, arguments)))
+            self._entry = self._function.compile(tuple(map(numba.typeof, arguments)))
         return self._entry(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _pin_again, (self._function.__module__, self._function.__name__)
+
+
+def _pin_again(module: str, name: str) -> _Pinned:
+    found = getattr(import_module(module), name)
+    return found if isinstance(found, _Pinned) else _Pinned(found)
 
 
 def _fingerprint(module: ModuleType) -> str:

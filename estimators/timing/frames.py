@@ -9,7 +9,6 @@ steps' true lengths. While the stamps agree with that, they are taken as they ar
 import math
 from collections.abc import Iterable
 from enum import Enum, auto
-from typing import Any
 
 from estimators.arrays import Array
 from estimators.lie.vec3 import dot, row, sub
@@ -49,8 +48,8 @@ class ClockFault(Enum):
     UNSURE = auto()  # the stamps scatter too widely to tell
 
 
-def is_one_period(step: Any, period: float) -> Any:
-    """Whether a step between stamps is one period long, or which of an array of steps are."""
+def is_one_period(step: float, period: float) -> bool:
+    """Whether a step between stamps is one period long."""
     return abs(step - period) < _EVEN * period
 
 

@@ -14,6 +14,7 @@ Whatever may have made a state wrong is in its `distrust`.
 """
 
 import math
+from collections.abc import Iterable
 from functools import reduce
 from operator import add
 from typing import Protocol
@@ -32,7 +33,6 @@ from estimators.markers.tracking.doubts import GAP_S, Doubts
 from estimators.markers.tracking.gating import HIDDEN, REJECTED, RELABELLED, USED, load_frame
 from estimators.markers.tracking.outbox import Outbox
 from estimators.markers.tracking.stepper import Stepper
-from estimators.numerics.jit import pinned
 from estimators.outputs import Notice, Output, State
 from estimators.settings import MarkerSettings
 
@@ -51,7 +51,7 @@ _CHECK_EVERY_S = 2.0  # between checks otherwise
 
 
 class Aid(Protocol):
-    """Further measurements, taken after each frame's markers."""
+    """Further measurements, taken after each frame's markers, whose information is still in the workspace."""
 
     def correct(self, chain: Chain, t: float) -> None: ...
 
@@ -76,7 +76,6 @@ class MarkerFilter:
         self.misfits = 0  # frames in a row that showed the person, but fitted no pose
         self.ahead: tuple[int, Array] | None = None  # the next frame's outcome and values, if it was stepped already
         self._fine = False  # the latest frame was
-        self._report = pinned(step.report)
         self._settings = settings
         self._spare = make_chain(self.skeleton)  # for fits that must leave the filter as it is
         self._out = Outbox(self.chain, self.markers, self.readout, self.layout.markers, smooth)
@@ -123,14 +122,18 @@ class MarkerFilter:
 
     def quiet_s(self) -> float:
         """For how long frames without a gap need only the `stepper` and a `catch_up`, as long as they are FINE."""
-        quiet = self._fine and not self.body.watching and self.aid is None and not self._out.smooths
-        return self._checked + _CHECK_EVERY_S - self._now if quiet and self._doubts.are_over(self._now) else 0.0
+        if self._fine and self.aid is None and not self._out.smooths and self._doubts.are_over(self._now):
+            return min(self._checked + _CHECK_EVERY_S - self._now, self.body.left_s)
+        return 0.0
 
-    def catch_up(self, steps: list[float], latest: State) -> None:
-        """Such frames have been given out, after these steps in seconds."""
+    def catch_up(self, steps: list[float], frames: Iterable[Array], latest: State) -> None:
+        """Such frames have been given out, after these steps in seconds. A watch on the body needs all their points."""
         self._now = self._sound = reduce(add, steps, self._now)  # `sum` would round otherwise than `feed` does
         self._doubts.catch_up(steps)
         self.state = self._trusted = latest
+        if self.body.watching:
+            for xyz, dt in zip(frames, steps, strict=True):
+                self.body.add(refit.points_of(self.markers, xyz, self.markers.column), dt)
 
     def drain(self) -> list[Output]:
         """The states that still wait to be smoothed."""
@@ -293,7 +296,7 @@ class MarkerFilter:
 
     def _watch(self, frame: TimedFrame, outcome: int) -> None:
         m = self.markers
-        points = m.measured if outcome < step.UNSEEN else refit.points_of(m, frame.xyz, m.column)
+        points = m.measured.copy() if outcome < step.UNSEEN else refit.points_of(m, frame.xyz, m.column)
         self.verdict = self.body.add(points, frame.step if frame.step <= _LONGEST_PREDICTION_S else 0.0)
         if self.verdict is Verdict.SCRAMBLED:
             self._out.blame_labels(frame.t, self._now)
@@ -303,8 +306,8 @@ class MarkerFilter:
     def _give(self, frame: TimedFrame, outcome: int, values: Array) -> None:
         """Make the frame's state, with all that speaks against it."""
         if self.aid is not None:
-            self.aid.correct(self.chain, frame.t)
-            self._report(self.chain, self.markers, self.readout, values)
+            self.aid.correct(self.stepper.chain, frame.t)
+            step.report_again(self.chain, self.markers, self.readout, values)
         if outcome != step.FINE:
             self._doubts.faults(self.trust, frame.taken, self.aid is not None)
         distrust = self._doubts.take(frame.taken, self._dt, self._now)

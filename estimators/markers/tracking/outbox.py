@@ -12,7 +12,6 @@ from estimators.filter.state import Chain
 from estimators.markers.tracking import step
 from estimators.markers.tracking.gating import REJECTED, RELABELLED, Markers
 from estimators.markers.tracking.refit import count
-from estimators.numerics.jit import pinned
 from estimators.outputs import Notice, Output, State
 
 _NOTICE_EVERY_S = 10.0  # so that lasting trouble does not flood the log
@@ -36,7 +35,6 @@ class Outbox:
         self._smoothed_markers = markers.copy() if smooth else markers
         self._readout = readout
         self._names = np.array(names)
-        self._report = pinned(step.report)
         self._smoother: Smoother[_Seen] | None = Smoother(chain) if smooth else None
         self._outputs: list[Output] = []
         self._next_blame = -math.inf
@@ -65,7 +63,7 @@ class Outbox:
                 markers.measured[:] = measured
                 markers.use[:] = use
                 markers.heading[:] = heading
-                self._report(self._smoother.chain, markers, self._readout, values)
+                step.report_again(self._smoother.chain, markers, self._readout, values)
                 self._outputs.append(State(old.t, old.seq, old.layout, values, old.distrust, old.taken, old.trial))
 
     def tell(self, notice: Notice) -> None:

@@ -13,10 +13,10 @@ from estimators.filter.kinematics import place
 from estimators.filter.state import Chain
 from estimators.lie.vec3 import norm, put_row, row, sub
 from estimators.markers.geometry import length
-from estimators.markers.pose import fit_poses
+from estimators.markers.pose import find_pose
 from estimators.markers.tracking.gating import HIDDEN, RELABELLED, Markers, point_in
 from estimators.markers.tracking.trust import Trust, is_impossible
-from estimators.numerics.jit import brief
+from estimators.numerics.jit import brief, pinned
 
 FIT_WITHIN = 0.05  # m: further than skin moves, so a marker beyond this does not fit
 _FITTING_SHARE = 0.7  # of the visible markers must fit; the rest may be strays, or swapped
@@ -42,12 +42,13 @@ class Fit(NamedTuple):
 
 
 def points_of(m: Markers, xyz: Array, columns: Array) -> Array:
-    """The points in these columns of a frame, in the world. The column -1 is hidden."""
+    """The points in these columns of a frame, in the world. The column -1 is hidden. `xyz` must be C floats."""
     points = np.empty((len(columns), 3))
     _fill_points(m, xyz, columns, points)
     return points
 
 
+@pinned
 @brief
 def _fill_points(m: Markers, xyz: Array, columns: Array, points: Array) -> None:
     for i in range(len(columns)):
@@ -57,7 +58,7 @@ def _fill_points(m: Markers, xyz: Array, columns: Array, points: Array) -> None:
 def fit_frame(c: Chain, m: Markers, xyz: Array, columns: Array) -> Fit:
     """Put `c` in the pose that these columns of a frame give, from scratch."""
     points = points_of(m, xyz, columns)
-    fit_poses(c, m.joint, m.offset, points[None])
+    find_pose(c, m.joint, m.offset, points, m.moments)
     return _fit_of(c, m, points)
 
 
@@ -66,6 +67,7 @@ def _fit_of(c: Chain, m: Markers, points: Array) -> Fit:
     return Fit(points, errors, *_score(c, m, points, errors))
 
 
+@pinned
 @brief
 def _score(c: Chain, m: Markers, points: Array, errors: Array) -> tuple[int, int, float]:
     """Fill in a `Fit`'s errors, and give the rest of it."""

@@ -14,7 +14,7 @@ from estimators.markers.labels.recognise import key_of
 from estimators.markers.tracking.gating import USED, Markers
 from estimators.markers.tracking.refit import FIT_WITHIN, Fit, count, visible
 from estimators.markers.tracking.step import HIGHEST_NOISE, LOWEST_NOISE
-from estimators.numerics.jit import brief
+from estimators.numerics.jit import brief, pinned
 from estimators.outputs import State
 
 _FITTED_POSE_SD = 0.02  # rad or m: about what one frame's markers tell
@@ -79,6 +79,7 @@ def would_mend(c: Chain, m: Markers, fitted: Chain) -> bool:
     return count(m, USED) < visible(m) or is_wrong(c, m, fitted, m.use == USED)
 
 
+@pinned
 @brief
 def is_wrong(c: Chain, m: Markers, fitted: Chain, among: Array) -> bool:
     """Whether the fit has a segment in quite another pose, of those whose markers are true in `among`."""

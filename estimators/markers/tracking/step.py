@@ -18,7 +18,7 @@ from estimators.markers.pose import marker_arrays
 from estimators.markers.tracking.gating import HIDDEN, NOISE, REJECTED, RELABELLED, USED, Markers, gate, load_frame
 from estimators.markers.tracking.trust import Trust, doubted_s, fits, judge
 from estimators.numerics.dense import transposed_times
-from estimators.numerics.jit import brief, kernel, lean
+from estimators.numerics.jit import brief, kernel, lean, pinned
 from estimators.outputs import MarkerUse
 
 # The outcomes of a step. After the first four it has written a state.
@@ -269,3 +269,6 @@ def report(c: Chain, m: Markers, r: Readout, out: Array) -> None:
         put_vec(out, xyz_at + 3 * i, fitted if m.use[i] == HIDDEN else row(m.measured, i))
         out[error_at + i] = math.sqrt(dot(residual, residual))
         out[use_at + i] = m.use[i]
+
+
+report_again = pinned(report)  # after smoothing, or a correction by other sensors

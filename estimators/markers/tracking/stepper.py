@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.filter.joint_angles import Readout
-from estimators.filter.state import Chain, sharing_scratch
+from estimators.filter.state import Chain, sharing_workspace
 from estimators.markers.tracking import step
 from estimators.markers.tracking.gating import Markers
 from estimators.markers.tracking.trust import Trust
@@ -17,8 +17,8 @@ class Stepper:
     """Nothing checks the arrays: they must be C-contiguous floats, with all the labels and all of a state's values."""
 
     def __init__(self, chain: Chain, markers: Markers, readout: Readout, trust: Trust) -> None:
-        self._chain = chain  # with the scratch
-        self._thread: int | None = None  # of this thread
+        self.chain = chain  # with the workspace of the last step,
+        self._thread: int | None = None  # which is that of this thread
         self._markers = markers
         self._readout = readout
         self._trust = trust
@@ -31,9 +31,10 @@ class Stepper:
         if get_ident() != self._thread:
             self._change_thread()
         self._dt[0] = dt
-        return self._steps(self._chain, self._markers, self._readout, self._trust, xyz, self._dt, again, aided, values)[
-            1
-        ]
+        _, outcome = self._steps(
+            self.chain, self._markers, self._readout, self._trust, xyz, self._dt, again, aided, values
+        )
+        return outcome
 
     def many(self, xyz: Array, dt: Array, values: Array) -> tuple[int, int]:
         """Step (frames, labels, 3) unaided while they are FINE. Gives how many were, and the last outcome."""
@@ -41,9 +42,9 @@ class Stepper:
             self._change_thread()
         points = xyz.reshape(-1, 3)
         return self._steps(
-            self._chain, self._markers, self._readout, self._trust, points, dt, False, False, values.ravel()
+            self.chain, self._markers, self._readout, self._trust, points, dt, False, False, values.ravel()
         )
 
     def _change_thread(self) -> None:
         self._thread = get_ident()
-        self._chain = sharing_scratch(self._chain, self._thread)
+        self.chain = sharing_workspace(self.chain, self._thread)

@@ -18,7 +18,7 @@ from estimators.body.sides import SIDES, other_side
 from estimators.body.skeleton import Skeleton
 from estimators.lie.vec3 import dot, row
 from estimators.markers.tracking.gating import HIDDEN, REJECTED, USED, Markers
-from estimators.numerics.jit import brief, lean
+from estimators.numerics.jit import brief, lean, pinned
 from estimators.numerics.structs import Struct
 
 UNKNOWN, MISFIT = range(2)  # the faults
@@ -88,6 +88,7 @@ def lone_misfits(trust: Trust, m: Markers) -> list[int]:
     return sorted({_lone_misfit(trust, m, side) for side in sides} - {-1}) if sides else []
 
 
+@pinned
 @brief
 def _lone_misfit(trust: Trust, m: Markers, side: int) -> int:
     """That of one leg, or -1."""

@@ -5,7 +5,8 @@ from numpy.testing import assert_allclose
 from devices.walker import body
 from devices.walker.walk import Turn, Walk
 from estimators.gait.cycles import CycleCutter
-from estimators.gait.history import History, resample
+from estimators.gait.history import History
+from estimators.numerics.interpolate_compiled import resample_angles
 from estimators.outputs import Distrust, Event, Layout, State
 from tests.estimators.gait.states import LAYOUT, cut, true_states
 from tests.support.markers.impairments import impaired_walk
@@ -236,6 +237,6 @@ def test_resampling_goes_the_short_way_round_and_spreads_no_nan():
     t = np.array([0.0, 0.1, 0.25, 0.3, 0.5])
     turning = 3.0 + 8 * t
     rows = np.column_stack([np.angle(np.exp(1j * turning)), [1, 2, np.nan, 4, 6], t])
-    resample(rows, np.arange(2), 0.0, 0.5, out := np.empty((11, 2)))
+    resample_angles(rows, np.arange(2), 0.0, 0.5, out := np.empty((11, 2)))
     np.testing.assert_allclose(out[:, 0], 3.0 + 8 * np.linspace(0, 0.5, 11))
     np.testing.assert_allclose(out[:, 1], [1, 1.5, 2, np.nan, np.nan, np.nan, 4, 4.5, 5, 5.5, 6])
