@@ -4,6 +4,7 @@ momentum takes one Gauss-Newton step a frame from the last pose, on biorbd's mod
 It needs Python 3.12 and `pip install --no-deps pymomentum-core`: nothing here uses the PyTorch that it asks for.
 """
 
+import gc
 import re
 import time
 from collections.abc import Callable
@@ -118,6 +119,8 @@ def compare(walk: Walk) -> None:
         "`feed`, default model": (feed_us, default, whole),
         "Whole trial, default model": (trial_us, default, whole),
     }
+    # As in the service. Otherwise one pass in some hundreds is charged 70 ms for a search through numba's own objects.
+    gc.freeze()
     turns = [
         [cpu_us(peer.solve, len(series.t)), *(timed(*arguments) for timed, *arguments in rows.values())]
         for _ in range(1 + TURNS)

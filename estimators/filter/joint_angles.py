@@ -139,8 +139,8 @@ def read(c: Chain, r: Readout, heading: float, out: Array) -> int:
         proximal, distal = r.channels[i, PROXIMAL], r.channels[i, DISTAL]
         plane = r.channels[i, PLANE]
         if plane == _OWN_ANGLE:
-            turn = so3.log(times(transpose(mat(model.rest, distal)), mat(state.local, distal)))
-            angle = dot(turn, row(model.axis, distal))
+            turn = times(transpose(mat(model.rest, distal)), mat(state.local, distal))
+            angle = so3.angle_about(turn, row(model.axis, distal))
             jacobian = row(state.angular_jacobian, model.first[distal])
         else:
             base = mat(state.world, proximal) if proximal >= 0 else travel

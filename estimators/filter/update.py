@@ -50,15 +50,16 @@ def add_priors(c: Chain, weight: float) -> None:
         if dot(stiffness, stiffness) == 0:
             continue
         rest = mat(model.rest, j)
-        away = so3.log(times(mat(state.local, j), transpose(rest)))
-        jacobian = times(so3.inverse_jacobian(away), rest)
+        turn = times(mat(state.local, j), transpose(rest))
         start, end = model.first[j], model.first[j + 1]
-        if end - start == 1:
-            along = apply(jacobian, row(model.axis, j))
-            stiff = stiffness[0] * along[0], stiffness[1] * along[1], stiffness[2] * along[2]
-            work.information_vector[start] -= weight * dot(stiff, away)
-            work.information[start, start] += weight * dot(stiff, along)
+        if end - start == 1:  # h lies along the axis, which Φ(h) leaves as it is
+            along = apply(rest, row(model.axis, j))
+            stiff = weight * dot(stiffness, (along[0] ** 2, along[1] ** 2, along[2] ** 2))
+            work.information_vector[start] -= stiff * so3.angle_about(turn, along)
+            work.information[start, start] += stiff
             continue
+        away, inverse_jacobian = so3.log_and_inverse_jacobian(turn)
+        jacobian = times(inverse_jacobian, rest)
         weighted = scale(stiffness[0], jacobian[0]), scale(stiffness[1], jacobian[1]), scale(stiffness[2], jacobian[2])
         add_scaled(work.information_vector, end - 3, -weight, unapply(weighted, away))
         for r, line in enumerate(times(transpose(weighted), jacobian)):

@@ -21,11 +21,9 @@ from estimators.gait.activity import (
     on_stairs,
 )
 from estimators.gait.distrust import DistrustedSpans
-from estimators.gait.history import TIME, History, Period, body_size, facing, from_above, keep_point
+from estimators.gait.history import TIME, History, Period, body_size, facing, from_above, keep_point, ranges_of
 from estimators.gait.measures import Stride, distance_measures, rise, time_measures
 from estimators.gait.suspicion import Suspicion
-from estimators.numerics.interpolate_compiled import resample_angles
-from estimators.numerics.jit import brief, pinned
 from estimators.outputs import Cycle, Event, Layout, Notice, State
 
 POINTS = 101  # of a cycle, so that an index is a percentage
@@ -172,7 +170,7 @@ class CycleCutter:
         side, start, end = stride.side, stride.start, stride.end
         leg = self._legs[side]
         states = self.history.around(start, end)
-        gap = _has_gap(states.rows, leg.flexion_sd, self._largest_sd)
+        gap = states.has_gap(GAP_S, leg.flexion_sd, self._largest_sd)
         placed = self._layout.has_position
         if gap and (_holds_pause(leg, stride) or (placed and self._left_the_room(states.rows))):
             leg.recent.clear()
@@ -198,8 +196,7 @@ class CycleCutter:
         if activity != leg.activity:  # the strides before it say nothing of this one's pace
             leg.recent.clear()
             leg.activity = activity
-        angles = np.empty((POINTS, len(leg.angles)))
-        resample_angles(states.rows, leg.angles, start, end, angles)
+        angles = states.curves(leg.angles, start, end, POINTS)
         left_out = (
             self.distrusted.reason(side, start, end)
             or ("gap" if gap else None)
@@ -260,9 +257,7 @@ class CycleCutter:
     def _impossible(self, leg: _Leg, t: float, angles: Array, measures: dict[str, float]) -> str | None:
         """Flag what no body can do. An arm's impossible curve is blanked in `angles`, and the stride is kept."""
         reason = None
-        ranges = np.empty((2, len(leg.channels)))
-        _find_ranges(angles, ranges)
-        for channel, angle in impossible_ranges(leg.channels, *ranges.tolist()).items() if self._clinical else ():
+        for channel, angle in impossible_ranges(leg.channels, *ranges_of(angles)).items() if self._clinical else ():
             if channel.startswith(_LEG_JOINTS):
                 reason = "impossible"
                 outcome = "such strides are left out"
@@ -278,32 +273,6 @@ class CycleCutter:
             finding = f"A stride covers {length:.1f} m in {measures['stride_time_s']:.2f} s"
             self._suspicion.impossible(t, "stride", finding, "such strides are left out")
         return reason
-
-
-@pinned
-@brief
-def _find_ranges(angles: Array, out: Array) -> None:
-    """Each column's lowest and highest value, or NaN if it has one."""
-    for k in range(angles.shape[1]):
-        low = high = total = angles[0, k]
-        for point in range(len(angles)):
-            low = min(low, angles[point, k])
-            high = max(high, angles[point, k])
-            total += angles[point, k]
-        out[0, k] = math.nan if math.isnan(total) else low
-        out[1, k] = math.nan if math.isnan(total) else high
-
-
-@brief
-def _has_gap(rows: Array, sd_columns: Array, largest_sd: float) -> bool:
-    """Whether states are missing among these, or hold an angle that was not measured."""
-    for i in range(len(rows)):
-        if i and rows[i, TIME] - rows[i - 1, TIME] > GAP_S:
-            return True
-        for column in sd_columns:
-            if not rows[i, column] < largest_sd:
-                return True
-    return False
 
 
 def _holds_pause(leg: _Leg, stride: Stride) -> bool:

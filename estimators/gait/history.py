@@ -7,12 +7,14 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from estimators.arrays import Array
 from estimators.body.sides import SIDES
-from estimators.numerics.jit import brief, entry_point
+from estimators.numerics.interpolate_compiled import resample_angles
+from estimators.numerics.jit import brief, entry_point, pinned
 from estimators.numerics.structs import Struct
 from estimators.outputs import Layout, State
 
@@ -99,6 +101,51 @@ class Period:
         """The time and row of the first state from `t` on, or of the last one."""
         index = bisect_left(self._times, t, hi=len(self._times) - 1)
         return self._times[index], self.rows[index].data
+
+    def has_gap(self, longest_s: float, sd_columns: Array, largest_sd: float) -> bool:
+        """Whether states are missing, or hold an angle that was not measured."""
+        return _has_gap(self.rows, longest_s, sd_columns, largest_sd)
+
+    def curves(self, columns: Array, start: float, end: float, points: int) -> Array:
+        """(points, columns): these angles at even times."""
+        curves = np.empty((points, len(columns)))
+        _resample_angles(self.rows, columns, float(start), float(end), curves)
+        return curves
+
+
+_resample_angles = pinned(resample_angles)
+
+
+@pinned
+@brief
+def _has_gap(rows: Array, longest_s: float, sd_columns: Array, largest_sd: float) -> bool:
+    for i in range(len(rows)):
+        if i and rows[i, TIME] - rows[i - 1, TIME] > longest_s:
+            return True
+        for column in sd_columns:
+            if not rows[i, column] < largest_sd:
+                return True
+    return False
+
+
+def ranges_of(curves: Array) -> list[list[float]]:
+    """The lowest value of each of `Period.curves`, then the highest. Both are NaN if the curve has one."""
+    ranges = np.empty((2, curves.shape[1]))
+    _find_ranges(curves, ranges)
+    return cast(list[list[float]], ranges.tolist())
+
+
+@pinned
+@brief
+def _find_ranges(curves: Array, out: Array) -> None:
+    for k in range(curves.shape[1]):
+        low = high = total = curves[0, k]
+        for point in range(len(curves)):
+            low = min(low, curves[point, k])
+            high = max(high, curves[point, k])
+            total += curves[point, k]
+        out[0, k] = math.nan if math.isnan(total) else low
+        out[1, k] = math.nan if math.isnan(total) else high
 
 
 def _times_of(rows: Array) -> Sequence[float]:

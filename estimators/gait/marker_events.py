@@ -68,7 +68,7 @@ class KinematicEvents:
         each = np.zeros(len(self._sides), FOOT)
         for point in "heel", "toe":
             each[point] = [keep_point(layout, f"{point}_{side}", columns) for side in self._sides]
-        self.feet = Feet(each, np.empty((len(each), len(_KINDS))), np.zeros(1), np.full(1, -math.inf))
+        self.feet = Feet(each, np.full((len(each), len(_KINDS)), math.inf), np.zeros(1), np.full(1, -math.inf))
         self.history = History(HISTORY_S, columns)
         self.last_t = -math.inf
 
@@ -98,10 +98,12 @@ class KinematicEvents:
         return events
 
     def found(self) -> list[Event]:
-        """The events that the last `look` made certain."""
+        """The events that the last `look` made certain. Each is given once."""
+        found = self.feet.found.tolist()
+        self.feet.found.fill(math.inf)
         return [
             Event(t, side, kind)
-            for side, times in zip(self._sides, self.feet.found.tolist(), strict=True)
+            for side, times in zip(self._sides, found, strict=True)
             for kind, t in zip(_KINDS, times, strict=True)
             if t < math.inf
         ]

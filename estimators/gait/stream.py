@@ -3,10 +3,9 @@
 import math
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-
-import numpy as np
+from functools import cached_property
 
 from estimators.arrays import Array
 from estimators.gait.activity import Footfall
@@ -51,9 +50,7 @@ class GaitStream:
         state = outputs[0]
         markers = self._markers
         assert markers is not None and isinstance(state, State)
-        markers.time[0] = state.t
-        _, events = markers.follow(markers.time, state.values)
-        if events:
+        if events := markers.follow_one(state.t, state.values):
             outputs[1:1] = self._cut(markers.cutter, events)
         self._trials.add(state.t, state.trial)
         return outputs
@@ -65,7 +62,7 @@ class GaitStream:
         assert markers is not None
         done = 1
         while done < len(states):
-            count, events = markers.follow(times[done:], values[done:].ravel())
+            count, events = markers.follow(times[done:], values[done:])
             merged += states[done : done + count]
             done += count
             if events:
@@ -167,10 +164,8 @@ class _MarkerGait:
     def __init__(self, layout: Layout, cutter: CycleCutter) -> None:
         self.events = events = KinematicEvents(layout)
         self.cutter = cutter
-        self.time = np.empty(1)  # for `follow`, with one state
-        self._follow = entry_point(
-            _follow, events.feet, events.history.table, cutter.history.table, self.time, ANY_VALUES
-        )
+        tables = events.feet, events.history.table, cutter.history.table
+        self._follow_one = entry_point(_follow_one, *tables, 0.0, ANY_VALUES)
 
     def feed(self, state: State, t: float) -> tuple[list[Event], list[Cycle]] | None:
         """The events that a state confirms, if any, and the cycles that they complete."""
@@ -179,33 +174,49 @@ class _MarkerGait:
             return events, self.cutter.feed(state, events, t)
         if state.distrust:
             self.cutter.distrusted.add(state, self.cutter.last_t, t)
-        self.time[0] = t
-        _, events = self.follow(self.time, state.values)
-        return (events, self.cutter.take(events)) if events else None
+        found = self.follow_one(t, state.values)
+        return (found, self.cutter.take(found)) if found else None
+
+    def follow_one(self, t: float, values: Array) -> list[Event] | None:
+        """Take a state that follows the last, and give the events that it confirms."""
+        events = self.events
+        cutter = self.cutter
+        events.last_t = cutter.last_t = t
+        if self._follow_one(events.feet, events.history.table, cutter.history.table, t, values):
+            return self._attend()
+        return None
 
     def follow(self, times: Array, values: Array) -> tuple[int, list[Event]]:
-        """Take states that follow one another, at most up to the next events. Gives how many, and those events."""
-        events, cutter = self.events, self.cutter
-        count, t, found, full = self._follow(events.feet, events.history.table, cutter.history.table, times, values)
-        events.last_t = cutter.last_t = t
-        if full:
-            events.history.trim()
-            cutter.history.trim()
-        return count, events.found() if found else []
+        """Take many, at most up to the next events. Gives how many, and those events."""
+        events = self.events
+        cutter = self.cutter
+        count = self._follow(events.feet, events.history.table, cutter.history.table, times, values)
+        events.last_t = cutter.last_t = times.item(count - 1)
+        return count, self._attend()
+
+    @cached_property
+    def _follow(self) -> Callable[..., int]:
+        """Compiled when it is first needed, which in a service is never."""
+        tables = self.events.feet, self.events.history.table, self.cutter.history.table
+        return entry_point(_follow, *tables, ANY_VALUES, ANY_VALUES[None])
+
+    def _attend(self) -> list[Event]:
+        self.events.history.trim()
+        self.cutter.history.trim()
+        return self.events.found()
 
 
 @brief
-def _follow(feet: Feet, recent: Table, strides: Table, times: Array, values: Array) -> tuple[int, float, bool, bool]:
-    """Keep states in both histories and look at the feet, until there are events or a history is full.
+def _follow_one(feet: Feet, recent: Table, strides: Table, t: float, values: Array) -> bool:
+    """Keep a state in both histories and look at the feet. True if there are events, or a history is full."""
+    full = put(recent, t, values) | put(strides, t, values)
+    return (look_is_due(feet, t) and look(recent, feet, SETTLE_S)) or full
 
-    `values` has those of each state in turn. Gives the states taken, the time of the last, and why it was the last.
-    """
-    size = len(values) // len(times)
-    count = 0
-    found = full = False
-    while count < len(times) and not (found or full):
-        own = values[count * size : (count + 1) * size]
-        full = put(recent, times[count], own) | put(strides, times[count], own)
-        found = look_is_due(feet, times[count]) and look(recent, feet, SETTLE_S)
-        count += 1
-    return count, times[count - 1], found, full
+
+@brief
+def _follow(feet: Feet, recent: Table, strides: Table, times: Array, values: Array) -> int:
+    """The same for each row of `values`, until that is true. Gives how many were taken."""
+    for k in range(len(times)):
+        if _follow_one(feet, recent, strides, times[k], values[k]):
+            return k + 1
+    return len(times)

@@ -7,10 +7,10 @@ import numpy as np
 from estimators.lie import cardan, quaternions
 from estimators.lie.vec3 import Mat, Vec, cross, dot, norm, scale, times
 from estimators.numerics.arctangent import atan2
-from estimators.numerics.jit import lean
+from estimators.numerics.jit import inlined, lean
 
-SERIES_BELOW = 1.5  # radians; up to here the series have all their digits, and are quicker than a sine and a cosine
-_SERIES = np.array([[1 / math.factorial(2 * k + j) for j in (4, 5)] for k in reversed(range(9))])
+SERIES_BELOW = 0.2  # radians; closed forms lose digits below this, and the series have not yet
+_SERIES = np.array([[1 / math.factorial(2 * k + j) for j in (4, 5)] for k in reversed(range(5))])
 _TINY_SINE = 1e-9  # below this, an angle is its sine to the last digit
 
 from_quaternion = lean(quaternions.matrix_rows)
@@ -64,9 +64,9 @@ def inverse_jacobian(v: Vec) -> Mat:
     return quadratic(v, 0.5, (c[2] - 2 * c[3]) / (2 * c[1]))
 
 
-@lean
-def quaternion(m: Mat) -> tuple[float, float, float, float]:
-    """wxyz with w ≥ 0, built around its largest component so that half turns keep their digits."""
+@inlined
+def _long_quaternion(m: Mat) -> tuple[float, float, float, float]:
+    """wxyz of some length and sign, built around its largest component so that half turns keep their digits."""
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = m
     trace = xx + yy + zz
     if trace >= max(xx, yy, zz):
@@ -77,15 +77,39 @@ def quaternion(m: Mat) -> tuple[float, float, float, float]:
         w, x, y, z = xz - zx, xy + yx, 1 + 2 * yy - trace, yz + zy
     else:
         w, x, y, z = yx - xy, xz + zx, yz + zy, 1 + 2 * zz - trace
+    return w, x, y, z
+
+
+@lean
+def quaternion(m: Mat) -> tuple[float, float, float, float]:
+    """wxyz with w ≥ 0."""
+    w, x, y, z = _long_quaternion(m)
     s = math.copysign(1 / math.sqrt(w * w + x * x + y * y + z * z), w)
     return s * w, s * x, s * y, s * z
 
 
+@inlined
+def log_and_inverse_jacobian(m: Mat) -> tuple[Vec, Mat]:
+    """The logarithm and its `inverse_jacobian`, whose cotangent of half the angle is in the quaternion."""
+    w, x, y, z = _long_quaternion(m)
+    sine = norm((x, y, z))  # of half the angle, times the quaternion's length
+    per_sine = atan2(sine, abs(w)) / sine if sine > _TINY_SINE else 1 / abs(w)
+    v = scale(math.copysign(2 * per_sine, w), (x, y, z))
+    square = dot(v, v)
+    bend = (1 - per_sine * abs(w)) / square if sine > _TINY_SINE else 1 / 12
+    return v, quadratic(v, 0.5, bend)
+
+
 @lean
 def log(m: Mat) -> Vec:
-    w, x, y, z = quaternion(m)
-    sine = norm((x, y, z))
-    return scale(2 * atan2(sine, w) / sine if sine > _TINY_SINE else 2.0, (x, y, z))
+    return log_and_inverse_jacobian(m)[0]
+
+
+@lean
+def angle_about(m: Mat, axis: Vec) -> float:
+    """The angle of a rotation that is about this unit axis."""
+    twice_sine = dot(axis, (m[2][1] - m[1][2], m[0][2] - m[2][0], m[1][0] - m[0][1]))
+    return atan2(twice_sine, m[0][0] + m[1][1] + m[2][2] - 1)
 
 
 @lean

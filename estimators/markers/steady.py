@@ -70,6 +70,7 @@ class SteadyFrames:
         self._filter = marker_filter
         self._health = health
         self._names = last.names
+        self._shape = last.xyz.shape
         self._period = timer.clock.steady_period
         self._t = last.t
         self._until = last.t + marker_filter.quiet_s() - _MARGIN_S
@@ -95,7 +96,8 @@ class SteadyFrames:
         names = frame.names
         if not (t < self._until and is_one_period(dt, self._period) and (names is self._names or names == self._names)):
             return None
-        frame.check()
+        if getattr(frame.xyz, "shape", None) != self._shape:
+            return None
         xyz = np.array(frame.xyz, float, order="C")
         values = np.empty(self._layout.size)
         outcome = self._step(xyz, dt, False, False, values)

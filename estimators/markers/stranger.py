@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from estimators.frames import MarkerSeries
 from estimators.markers.calibration.calibrate import Calibration
 from estimators.markers.health import HealthCheck
 from estimators.markers.held import FEWEST_MARKERS, HeldFrames, TimedFrame
-from estimators.markers.tracking.filter import MarkerFilter
+from estimators.markers.identity import Verdict
+from estimators.markers.tracking.doubts import GAP_S
+from estimators.markers.tracking.filter import LONGEST_PREDICTION_S, VISIBLE_SHARE, MarkerFilter
 from estimators.markers.visibility import count_visible
 from estimators.outputs import Distrust, Notice
 
@@ -24,6 +28,7 @@ class Calibrated:
     static: MarkerSeries | None
     filter: MarkerFilter
     health: HealthCheck
+    absent_s: float = 0.0  # since somebody was last in view, while a stranger is watched
 
 
 class Stranger:
@@ -35,7 +40,17 @@ class Stranger:
 
     def has_left(self, frame: TimedFrame) -> bool:
         """Take a frame. True once it is sure that the earlier body is back."""
-        return self.earlier is not None and self.earlier.filter.recognises(frame)
+        if self.earlier is None:
+            return False
+        body = self.earlier.filter.body
+        points = self.earlier.filter.look_at(frame)
+        self.earlier.absent_s += frame.step
+        if np.isfinite(points[:, 0]).mean() < VISIBLE_SHARE:
+            return False
+        if self.earlier.absent_s > LONGEST_PREDICTION_S:  # whoever is in view has just come
+            body.start()
+        self.earlier.absent_s = 0.0
+        return body.watching and body.add(points, min(frame.step, GAP_S)) is Verdict.SAME
 
     def standing(self, frame: TimedFrame) -> HeldFrames | None:
         """Take a frame. Gives the frames before it, if the stranger stood still in them for long enough."""

@@ -147,3 +147,16 @@ def test_a_clean_trial_at_hand_needs_few_calls_of_the_step(monkeypatch):
         monkeypatch.setattr(Stepper, name, lambda *arguments, call=call: calls.append(1) or call(*arguments))
     assert len(values(all_at_once(tracker, frames))) == len(frames) == 200
     assert 0 < len(calls) < 10
+
+
+def test_a_frame_that_is_refused_changes_nothing_for_those_after_it():
+    tracker, frames = under_way()
+    other = copy.deepcopy(tracker)
+    broken = replace(frames[20])
+    broken.xyz = broken.xyz[1:]
+    outputs = one_by_one(tracker, frames[:20])
+    with pytest.raises(GaitstreamError):
+        tracker.feed(broken)
+    outputs += one_by_one(tracker, frames[20:])
+    np.testing.assert_array_equal(values(outputs), values(one_by_one(other, frames)))
+    assert tracker.status() == other.status()

@@ -39,11 +39,11 @@ from estimators.settings import MarkerSettings
 _PATIENCE_S = 0.1  # trouble that lasts this long is reported; a few bad frames are ordinary
 
 # Gaps
-_LONGEST_PREDICTION_S = 0.25  # no covariance is worked out for more: it would be far too wide
+LONGEST_PREDICTION_S = 0.25  # no covariance is worked out for more: it would be far too wide
 _SAME_WALK_S = 3.0  # after a shorter gap the direction of travel still holds, unless the pelvis has turned
 
 # Fitting a pose from scratch, which takes as long as many steps
-_VISIBLE_SHARE = 0.5  # of the markers worn; fewer may fit a wrong pose
+VISIBLE_SHARE = 0.5  # of the markers worn; fewer may fit a wrong pose
 _QUICK_TRIES = 3  # failed fits in a row, after which the next ones are spaced out to save time
 _RETRY_S = 0.1  # by this much
 _SUSPECT_EVERY_S = 0.25  # between checks, while something stays suspect
@@ -84,14 +84,8 @@ class MarkerFilter:
         self._trusted: State | None = None  # the latest state with nothing against it
         self._now = 0.0  # seconds of true steps, which no jump of the clock disturbs
         self._dt = math.inf  # since the last state
-        self._absent_s = 0.0  # since `recognises` last saw somebody
         self._announced_lost = False
         self._checked = self._sound = self._next_fit = -math.inf
-
-    @property
-    def has_too_few(self) -> bool:
-        """Whether so many markers are hidden that a misfit says nothing of the others."""
-        return bool(2 * refit.visible(self.markers) < np.count_nonzero(self.trust.worn))
 
     def feed(self, frame: TimedFrame) -> list[Output]:
         if frame.names is not self._names and frame.names != self._names:
@@ -105,7 +99,7 @@ class MarkerFilter:
             self.ahead = None
         else:
             values = np.empty(self.layout.size)
-            predicts = self.tracking and self._dt <= _LONGEST_PREDICTION_S
+            predicts = self.tracking and self._dt <= LONGEST_PREDICTION_S
             outcome = self._run(frame, False, values) if predicts else step.TOO_WIDE
         if outcome == step.FINE and self._now - self._checked < _CHECK_EVERY_S:
             self._sound = self._now
@@ -140,27 +134,14 @@ class MarkerFilter:
         self._out.flush()
         return self._out.take()
 
-    def forget_worn(self) -> None:
-        """Markers may have been taken off: miss only those that are seen from now on."""
-        self.trust.worn[:] = False
-        self.trust.usual_sd[:] = math.inf
-
-    def recognises(self, frame: TimedFrame) -> bool:
-        """Look at a frame without tracking it. True when somebody who came after an absence proves to be this body."""
+    def look_at(self, frame: TimedFrame) -> Array:
+        """Stop tracking, and give a frame's points in the skeleton's order."""
         if frame.names != self._names:
             self._match(frame.names)
-        m = self.markers
         self.tracking = False
         self.verdict = None
         self._dt = math.inf
-        points = refit.points_of(m, frame.xyz, m.sent_column)
-        self._absent_s += frame.step
-        if np.isfinite(points[:, 0]).mean() < _VISIBLE_SHARE:
-            return False
-        if self._absent_s > _LONGEST_PREDICTION_S:
-            self.body.start()
-        self._absent_s = 0.0
-        return self.body.watching and self.body.add(points, min(frame.step, GAP_S)) is Verdict.SAME
+        return refit.points_of(self.markers, frame.xyz, self.markers.sent_column)
 
     def _match(self, names: tuple[str, ...]) -> None:
         """Find the skeleton's markers among a frame's labels."""
@@ -171,9 +152,8 @@ class MarkerFilter:
             self.verdict = Verdict.OTHER
 
     def _run(self, frame: TimedFrame, again: bool, values: Array) -> int:
-        return self.stepper.one(
-            frame.xyz, self._dt if self._dt < math.inf else 0.0, again, self.aid is not None, values
-        )
+        dt = self._dt if self._dt < math.inf else 0.0
+        return self.stepper.one(frame.xyz, dt, again, self.aid is not None, values)
 
     def _mend(self, frame: TimedFrame, outcome: int, values: Array) -> int:
         """Act on a step that was not plainly fine, and give the outcome that stands."""
@@ -231,18 +211,13 @@ class MarkerFilter:
         if self.tracking:
             self.tracking = False
             self._out.flush()
-        if load_frame(m, frame.xyz) < max(_VISIBLE_SHARE * np.count_nonzero(self.trust.worn), 1):
+        if load_frame(m, frame.xyz) < max(VISIBLE_SHARE * np.count_nonzero(self.trust.worn), 1):
             return step.UNSEEN
-        if self.state is not None and self._dt > _LONGEST_PREDICTION_S and not (self.body.watching and self.misfits):
+        if self.state is not None and self._dt > LONGEST_PREDICTION_S and not (self.body.watching and self.misfits):
             self.body.start()
         if self._now < self._next_fit and self.misfits:
             return step.SURPRISED
-        fit = refit.fit_frame(self._spare, m, frame.xyz, m.column)
-        if (m.column != m.sent_column).any():  # the labels may have been put right meanwhile
-            as_sent = refit.fit_frame(self._spare, m, frame.xyz, m.sent_column)
-            if as_sent.cost <= fit.cost:
-                m.column[:] = m.sent_column
-            fit = refit.fit_frame(self._spare, m, frame.xyz, m.column)
+        fit = refit.fit_best_labels(self._spare, m, frame.xyz)
         if not fit.holds:
             self.misfits += 1
             self._next_fit = self._now + (_RETRY_S if self.misfits > _QUICK_TRIES else 0)
@@ -261,7 +236,7 @@ class MarkerFilter:
         m = self.markers
         last_check = self._checked
         self._checked = self._now
-        if self.has_too_few:
+        if trust.has_too_few(self.trust, m):
             return outcome
         fit = refit.fit_frame(self._spare, m, frame.xyz, m.sent_column)
         better = refit.beats_filter(fit, self.chain, m)
@@ -297,7 +272,7 @@ class MarkerFilter:
     def _watch(self, frame: TimedFrame, outcome: int) -> None:
         m = self.markers
         points = m.measured.copy() if outcome < step.UNSEEN else refit.points_of(m, frame.xyz, m.column)
-        self.verdict = self.body.add(points, frame.step if frame.step <= _LONGEST_PREDICTION_S else 0.0)
+        self.verdict = self.body.add(points, frame.step if frame.step <= LONGEST_PREDICTION_S else 0.0)
         if self.verdict is Verdict.SCRAMBLED:
             self._out.blame_labels(frame.t, self._now)
         if self.verdict in (Verdict.SCRAMBLED, Verdict.UNSEEN) or (self.verdict is Verdict.SAME and not self.tracking):
@@ -337,6 +312,5 @@ class MarkerFilter:
             self._out.warn(frame.t, "lost", "Hardly a marker is in view. Tracking waits for the person.")
 
     def _name_markers(self, frame: TimedFrame) -> None:
-        if self._out.may_blame(self._now) and not self.body.watching and not self.has_too_few:
-            self._out.blame_markers(frame.t, self._now)
-            self._out.blame_far(frame.t, self._now, trust.lone_misfits(self.trust, self.markers))
+        if not self.body.watching:
+            self._out.blame_markers(frame.t, self._now, self.trust)

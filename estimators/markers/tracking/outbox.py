@@ -12,6 +12,7 @@ from estimators.filter.state import Chain
 from estimators.markers.tracking import step
 from estimators.markers.tracking.gating import REJECTED, RELABELLED, Markers
 from estimators.markers.tracking.refit import count
+from estimators.markers.tracking.trust import Trust, has_too_few, lone_misfits
 from estimators.outputs import Notice, Output, State
 
 _NOTICE_EVERY_S = 10.0  # so that lasting trouble does not flood the log
@@ -74,19 +75,19 @@ class Outbox:
         """A warning."""
         self.tell(Notice(t, "warning", code, text))
 
-    def may_blame(self, now: float) -> bool:
+    def _may_blame(self, now: float) -> bool:
         """Whether no markers have been blamed lately."""
         return now >= self._next_blame
 
     def blame_labels(self, t: float, now: float) -> None:
         """Say that the labels make no body, unless markers have been blamed lately."""
-        if self.may_blame(now):
+        if self._may_blame(now):
             self._next_blame = now + _NOTICE_EVERY_S
             self.warn(t, "markers_rejected", "The labels are on the wrong points: they make no body.")
 
-    def blame_markers(self, t: float, now: float) -> None:
-        """Name the markers that are relabelled or rejected, likewise."""
-        if not self.may_blame(now):
+    def blame_markers(self, t: float, now: float, trust: Trust) -> None:
+        """Name the markers that are relabelled, rejected or far from the model, likewise."""
+        if not self._may_blame(now) or has_too_few(trust, self._markers):
             return
         for use, code, text in (
             (RELABELLED, "markers_relabelled", "carry each other's labels. That is being corrected"),
@@ -96,10 +97,8 @@ class Outbox:
                 names = self._names[self._markers.use == use]
                 self._next_blame = now + _NOTICE_EVERY_S
                 self.warn(t, code, f"These markers {text}: {', '.join(names)}.")
-
-    def blame_far(self, t: float, now: float, far: list[int]) -> None:
-        """Name the markers that cost strides by lying `far` from the model while they pass the gate, likewise."""
-        if far and self.may_blame(now):
+        # These cost strides although they pass the gate.
+        if self._may_blame(now) and (far := lone_misfits(trust, self._markers)):
             self._next_blame = now + _NOTICE_EVERY_S
             self.warn(
                 t,

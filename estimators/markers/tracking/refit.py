@@ -62,6 +62,16 @@ def fit_frame(c: Chain, m: Markers, xyz: Array, columns: Array) -> Fit:
     return _fit_of(c, m, points)
 
 
+def fit_best_labels(c: Chain, m: Markers, xyz: Array) -> Fit:
+    """The same by the columns in use. Labels that were overruled come back if they have been put right meanwhile."""
+    fit = fit_frame(c, m, xyz, m.column)
+    if (m.column == m.sent_column).all():
+        return fit
+    if fit_frame(c, m, xyz, m.sent_column).cost <= fit.cost:
+        m.column[:] = m.sent_column
+    return fit_frame(c, m, xyz, m.column)
+
+
 def _fit_of(c: Chain, m: Markers, points: Array) -> Fit:
     errors = np.empty(len(points))
     return Fit(points, errors, *_score(c, m, points, errors))
@@ -117,9 +127,14 @@ def match_points(m: Markers, xyz: Array, in_use: Array) -> Array | None:
     return found
 
 
+@pinned
+@brief
 def count(m: Markers, use: int) -> int:
     """How many markers have this use in the frame last loaded."""
-    return int(m.use.tolist().count(use))
+    found = 0
+    for i in range(len(m.use)):
+        found += m.use[i] == use
+    return found
 
 
 def visible(m: Markers) -> int:

@@ -71,6 +71,23 @@ def make_trust(skeleton: Skeleton, channels: tuple[str, ...]) -> Trust:
     )
 
 
+def forget_worn(trust: Trust) -> None:
+    """Markers may have been taken off: miss only those that are seen from now on."""
+    trust.worn[:] = False
+    trust.usual_sd[:] = math.inf
+
+
+@pinned
+@brief
+def has_too_few(trust: Trust, m: Markers) -> bool:
+    """Whether so many markers are hidden that a misfit says nothing of the others."""
+    visible = worn = 0
+    for i in range(len(m.joint)):
+        visible += m.use[i] != HIDDEN
+        worn += trust.worn[i]
+    return 2 * visible < worn
+
+
 def faults(trust: Trust) -> list[tuple[int, int, float]]:
     """The faults that have lasted: the index of the side, the fault, and for how many seconds."""
     found = []

@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 from estimators.errors import GaitstreamError
 from estimators.lie.groups import SE3, SO2, SO3
-from estimators.lie.so3 import SERIES_BELOW
+from estimators.lie.so3 import SERIES_BELOW, angle_about, log_and_inverse_jacobian
 from tests.support.markers.dense_filter import hat
 
 GROUPS = [SO2, SO3, SE3]
@@ -57,3 +57,14 @@ def test_an_exact_half_turn_has_a_logarithm(axis):
 def test_a_wrong_shape_is_refused():
     with pytest.raises(GaitstreamError, match=r"shape \(6,\)"):
         SE3.exp([1, 2, 3])
+
+
+@pytest.mark.parametrize("angle", ANGLES)
+def test_the_short_cuts_for_the_priors_agree_with_the_logarithm(angle):
+    axis = tangent(SO3, 1.0, 0)
+    for turn in angle, -angle:
+        rotation = tuple(map(tuple, SO3.exp(turn * axis)))
+        v, inverse = log_and_inverse_jacobian(rotation)
+        assert_allclose(v, turn * axis, atol=1e-12)
+        assert_allclose(inverse @ SO3.jacobian(turn * axis), np.eye(3), atol=1e-12)
+        assert angle_about(rotation, tuple(axis)) == pytest.approx(turn, abs=1e-12)
