@@ -8,16 +8,24 @@ from collections.abc import Callable
 
 import numpy as np
 
+from devices.files.cycles.table import CycleTable
 from estimators.arrays import Array
 from offline.stats.curves import compare_curves
-from offline.stats.power import cycles_needed
+from offline.stats.power import MOST_CYCLES, power_curve, stride_outlooks
 from offline.stats.so3 import rotations as so3
 from offline.stats.so3.joints import compare_tubes, length_loss_test
+from offline.trials.track import track
+from tests.support.data import DATA, require_data
 from tests.support.statistics.curves import GRID, KNEE, autoregression, bump, knee_angles, knee_rotations, smooth_noise
 from tests.support.statistics.published import DRAWS, bolten_comparison
-from tests.support.statistics.studies import claims, decided, one_channel
+from tests.support.statistics.studies import changed, decided
+from tests.support.statistics.walks import channels_of
 
 ALPHA = 0.05
+STUDIES_A_PILOT = 4
+LARGEST_STUDY = 300  # strides a group; the rare pilot that asks for more gets these, which can only lower the power
+BLOCK = 10  # strides in a resampled stretch, on average
+RUNS = DATA / "markers" / "run_treadmill"
 # Bolten's Table 3: the shift in units of π/200, and the rejections in 100 runs by her bands, t-tests and bootstrap.
 TABLE_3 = {
     0: (0, 4, 4),
@@ -122,16 +130,72 @@ def joints(rng: np.random.Generator, runs: int) -> None:
     print(f"Six unchanged joints, 20 strides a group: some difference tube rejects in {100 * np.mean(alarms):.1f} %.")
 
 
+def planned_power(label: str, curves: Callable[[int], Array], pilot: int, change: float, runs: int) -> None:
+    """Print what pilots ask for, and how often `compare` finds a change in the first channel with each one's number.
+
+    `curves` gives a new run of so many strides, as (strides, points, channels).
+    """
+    shift = change * bump(70, 8)
+    asked = []
+    found = []
+    for seed in range(max(1, runs // STUDIES_A_PILOT)):
+        channels = list(np.moveaxis(curves(pilot), 2, 0))
+        outlook = stride_outlooks(channels)[0]
+        level = ALPHA / len(channels)
+        n = power_curve(channels[0], shift, outlook, power=0.8, alpha=level, paired=False, rng=seed).needed
+        asked.append(n or MOST_CYCLES)
+        names = channels_of("l")[: len(channels)]
+        for _ in range(STUDIES_A_PILOT):
+            before, after = (CycleTable({}, names, GRID, curves(min(asked[-1], LARGEST_STUDY))) for _ in range(2))
+            results = decided(before, changed(after, names[0], shift))
+            found += [results.found(each) for each in results.channels if each.part.name == names[0]]
+    low, middle, high = np.percentile(asked, [5, 50, 95])
+    print(
+        f"{label:40} {pilot:5} {change:6} {low:6.0f} {middle:6.0f} {high:6.0f} {100 * np.mean(found):7.0f} %",
+        flush=True,
+    )
+
+
 def power_function(rng: np.random.Generator, runs: int) -> None:
-    """The power reached with the number of cycles that pilots of 200 strides typically ask for."""
-    print("\nchange in swing  lag-1  cycles for 80 % power, 5th/50th/95th percentile of pilots  reached at the 50th")
-    for size, correlation in ((2.0, 0.0), (1.0, 0.0), (1.5, 0.5)):
-        change = size * bump(70, 8)
-        asked = [cycles_needed(smooth_noise(rng, 200, correlation), change, rng=rng).needed for _ in range(40)]
-        low, n, high = np.percentile(np.array(asked), [5, 50, 95]).round().astype(int)
-        pairs = ([smooth_noise(rng, n, correlation) + shift for shift in (0, change)] for _ in range(runs))
-        reached = np.mean([claims(decided(*map(one_channel, groups)))[0] for groups in pairs])
-        print(f"{size:12} SD  {correlation:5}  {low:49}/{n}/{high}  {100 * reached:.0f} %", flush=True)
+    """The power reached with the number of cycles that each pilot asks for."""
+
+    def simulated(correlation: float, channels: int = 1) -> Callable[[int], Array]:
+        return lambda n: np.stack([smooth_noise(rng, n, correlation) for _ in range(channels)], axis=-1)
+
+    def drifting(n: int) -> Array:
+        return (0.5 * autoregression(rng, n, 1, 0.8) + smooth_noise(rng, n))[..., None]
+
+    print(f"\n{'For 80 % power':40} pilot change  cycles: 5th, 50th, 95th percentile; reached")
+    for label, curves, pilot, change in (
+        ("independent", simulated(0), 200, 2),
+        ("independent", simulated(0), 200, 1),
+        ("lag-1 0.5", simulated(0.5), 200, 1.5),
+        ("lag-1 0.8", simulated(0.8), 200, 2),
+        ("drift of 0.8 under noise", drifting, 100, 1),
+        ("independent", simulated(0), 10, 2),
+        ("lag-1 0.3", simulated(0.3), 12, 2),
+        ("lag-1 0.5", simulated(0.5), 20, 2),
+        ("lag-1 0.3, 6 channels", simulated(0.3, 6), 12, 2),
+        ("lag-1 0.3, 6 channels", simulated(0.3, 6), 6, 4),
+    ):
+        planned_power(label, curves, pilot, change, runs)
+
+
+def real_pilots(rng: np.random.Generator, runs: int) -> None:
+    """The same for a runner's knee, resampled so that studies can be of any size."""
+    trial = track(RUNS / "RBDS002runT35.c3d", static=RUNS / "RBDS002static.c3d").cycle_table()
+    left = np.array(trial.labels["side"]) == "l"
+    strides = trial.values[left][
+        :, :, [trial.channels.index(f"{joint}_l_flexion") for joint in ("knee", "hip", "ankle")]
+    ]
+
+    def in_blocks(n: int) -> Array:
+        """Stretches of the run, of random length, which keep its correlation and its outliers."""
+        steps = np.where(rng.random(n) < 1 / BLOCK, rng.integers(len(strides), size=n), 1)
+        return strides[(rng.integers(len(strides)) + np.cumsum(steps)) % len(strides)]
+
+    for pilot, change in ((12, 4), (30, 2)):
+        planned_power("a runner's knee, 3 channels", in_blocks, pilot, change, runs)
 
 
 def main(runs: int = 1000) -> None:
@@ -141,6 +205,8 @@ def main(runs: int = 1000) -> None:
     single_angles(rng, runs)
     joints(rng, runs // 2)
     power_function(np.random.default_rng(2), runs // 2)
+    require_data("markers/run_treadmill")
+    real_pilots(np.random.default_rng(3), runs // 2)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from offline.curves.labels import MEASURES, Part, is_bookkeeping, subjects
 from offline.curves.legs import rows_by
 from offline.curves.selection import points_within
 from offline.curves.sources import Sources
-from offline.stats.power import PowerCurve, cycles_needed
+from offline.stats.power import PowerCurve, power_curve, stride_outlooks
 
 _POWER_RANGE = (0.5, 0.99)  # less is no plan, and more is beyond what a pilot can tell
 _PAIR_CORRELATION = (
@@ -84,20 +84,18 @@ def plan(
     parts = design.channel_parts()
     level = alpha / total_weight(len(parts), len(design.measure_parts()))
 
-    def needed(part: Part) -> PowerCurve:
+    def curves_of(part: Part) -> Array:
         groups = [each[:, :, 0] for each in design.observations([part.name], part.side)]
         curves = _pooled([later - groups[0] for later in groups[1:]] if design.paired else groups)
-        return cycles_needed(
-            curves if assumed is None else curves * math.sqrt(2 * (1 - assumed)),
-            shift,
-            power=power,
-            alpha=level,
-            consecutive=design.consecutive,
-            paired=paired,
-            rng=np.random.default_rng(seed),
-        )
+        return curves if assumed is None else curves * math.sqrt(2 * (1 - assumed))
 
-    channels = attempt(design, parts, needed, required=True)
+    pilots = attempt(design, parts, curves_of, required=True)
+    outlooks = dict(zip(pilots, stride_outlooks(list(pilots.values())), strict=True)) if design.consecutive else {}
+
+    def needed(part: Part) -> PowerCurve:
+        return power_curve(pilots[part], shift, outlooks.get(part), power=power, alpha=level, paired=paired, rng=seed)
+
+    channels = attempt(design, pilots, needed, required=True)
     return Plan(design, change, interval, power, alpha, seed, channels, paired, assumed)
 
 

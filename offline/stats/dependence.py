@@ -16,7 +16,7 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from estimators.arrays import Array
-from offline.stats.rounding import NEGLIGIBLE, TINY, UNIT_FLOOR
+from offline.stats.rounding import NEGLIGIBLE, UNIT_FLOOR
 
 # Standard errors of evidence that call for a correction. Independent strides are mostly left exactly as they are;
 # once strides are known to be correlated, less is asked.
@@ -29,16 +29,10 @@ _TOO_SHORT = 7  # and fewer than this, none at all
 _SLIGHT = 0.15  # lag-1 correlation that a short sample must pass
 _ROUNDS = 4  # of testing and reducing, at most
 _KEPT = 0.8  # curves kept for each effective stride; below one, to allow for the error of the estimated correlation
-_CORRELATIONS = np.linspace(-0.9, 0.9, 37)  # lag-1 correlations at which the bias of short runs is tabulated
+CORRELATIONS = np.linspace(-0.9, 0.9, 37)  # lag-1 correlations at which the bias of short runs is tabulated
 _LAGS = 100  # strides; beyond this even the largest correlation, 0.9, has decayed to 3e-5
 FEWEST_KEPT = 8  # curves; a smaller sample has too few degrees of freedom to test
 _RANK_SHARE = 1e-6  # of the largest singular value: smaller modes are rounding
-_WALK_SD = 0.4  # of a walk's lag-1 correlation about zero, before looking
-_FEW_STRIDES = 8  # a run with fewer is mostly of separate passes
-_PASSES_SHARE = 0.9  # of such runs; the others are pieces of a walk, which many channels together can show
-_PASSES_SD = 0.05  # of the passes' correlation about zero
-_CHANNEL_SD = 0.1  # of one channel's lag-1 correlation about its walk's
-_CHANNEL_WORTH = 0.5  # of an independent channel: the angles of a leg vary together
 
 
 @dataclass(frozen=True)
@@ -52,12 +46,12 @@ class Dependence:
 
 def lag_one(*groups: Array) -> float:
     """The correlation of consecutive curves, allowing for the bias of short runs. Groups are (curves, ...)."""
-    return _correlation(_cosines(groups)[0])
+    return _correlation(scaled_cosines(groups)[0])
 
 
 def decorrelate(groups: Sequence[Array], fewest: int = FEWEST_KEPT) -> tuple[list[Array], Dependence]:
     """Independent samples that stand for `groups`, each (curves, ...) in time order; none is cut below `fewest`."""
-    whole, scale = _cosines(groups)
+    whole, scale = scaled_cosines(groups)
     slow = whole
     # Drift may hide under faster noise, so what is kept is tested again, until it shows no correlation.
     for _ in range(_ROUNDS):
@@ -73,38 +67,6 @@ def decorrelate(groups: Sequence[Array], fewest: int = FEWEST_KEPT) -> tuple[lis
     return samples, Dependence(_correlation(whole), float(inflation), corrected=True)
 
 
-@dataclass(frozen=True)
-class Correlation:
-    """A lag-1 correlation, and the variance of the logarithm of the factor by which it inflates a mean's variance."""
-
-    lag_one: float = 0.0
-    log_variance: float = 0.0
-
-
-def shared_correlations(channels: Sequence[Sequence[Array]]) -> list[Correlation]:
-    """Each channel's correlation, from its runs of (curves, points) and from the other channels'.
-
-    A dozen strides of one channel hardly show their correlation, but the channels of one walk have much the same.
-    So each is taken to scatter about a common value, and gets its posterior mean. None is taken as negative.
-    """
-    likelihoods = np.array([_likelihood(runs) for runs in channels])
-    scatter = np.exp(-0.5 * ((_CORRELATIONS[:, None] - _CORRELATIONS) / _CHANNEL_SD) ** 2)
-    scatter /= scatter.sum(axis=1, keepdims=True)
-    evidence = np.log(likelihoods @ scatter.T).sum(axis=0) * max(_CHANNEL_WORTH, 1 / len(channels))
-    longest = max(len(run) for runs in channels for run in runs)
-    walk, passes = (np.exp(-0.5 * (_CORRELATIONS / sd) ** 2) / sd for sd in (_WALK_SD, _PASSES_SD))
-    share = _PASSES_SHARE if longest < _FEW_STRIDES else 0.0
-    common = np.exp(evidence - evidence.max()) * (share * passes + (1 - share) * walk)
-    common /= common.sum()
-    found = []
-    for runs, likelihood in zip(channels, likelihoods, strict=True):
-        own = (common @ scatter) * likelihood
-        inflation = np.log(np.maximum(_tabulated(max(map(len, runs)))[:, 0], 1))
-        spread = common @ (inflation - common @ inflation) ** 2
-        found.append(Correlation(max(0.0, float(own @ _CORRELATIONS / own.sum())), float(spread)))
-    return found
-
-
 def whiten(run: Array, correlation: float) -> Array:
     """A run of (curves, columns) with its mean kept, and its curves made independent with that mean's variance."""
     if len(run) < 2 or not correlation:
@@ -118,25 +80,7 @@ def is_long(groups: Sequence[Array]) -> bool:
     return sum(len(group) - 1 for group in groups) >= _SHORT
 
 
-def _likelihood(runs: Sequence[Array]) -> Array:
-    """Of each of `_CORRELATIONS`, from the runs' raw correlation, which is about normal."""
-    runs = [run for run in runs if len(run) > 1]
-    if max(map(len, runs), default=0) < 3 or not np.concatenate(groups := _cosines(runs)[0]).any():
-        return np.ones(len(_CORRELATIONS))
-    pooled = np.concatenate(groups)
-    weights = np.cos(np.concatenate([_frequencies(len(run)) for run in runs]))
-    variance = 2 * weights.var() / (len(pooled) * _directions(pooled) + 2)
-    # Each point is scaled by its own variance, so the mean of the ratio is needed: here to the second order.
-    shares = np.concatenate([_tabulated(len(run))[:, 1:] for run in runs], axis=1)
-    shares /= shares.sum(axis=1, keepdims=True)
-    first = shares @ weights
-    squares = (shares**2).sum(axis=1)
-    expected = first - 2 * (shares**2 @ weights - first * squares) / (1 + 2 * squares)
-    misfit = (_raw_correlation(groups) - expected) ** 2 / variance
-    return np.exp(-0.5 * (misfit - misfit.min())) + TINY
-
-
-def _cosines(groups: Sequence[Array]) -> tuple[list[Array], Array]:
+def scaled_cosines(groups: Sequence[Array]) -> tuple[list[Array], Array]:
     """Each group's cosine transform along the strides, slowest first and without the mean, and its scale.
 
     Scaling gives every point of the cycle the same say, and none to those that never vary.
@@ -173,14 +117,15 @@ def _correlated_directions(groups: list[Array], first: bool) -> Array | None:
     return None
 
 
-def _frequencies(curves: int) -> Array:
+def frequencies(curves: int) -> Array:
+    """Of a run's cosines, in radians a stride."""
     return np.pi * np.arange(1, curves) / curves
 
 
-def _raw_correlation(groups: list[Array]) -> float:
+def raw_correlation(groups: list[Array]) -> float:
     """One minus half of von Neumann's ratio. For independent curves its expectation is zero."""
     energy = np.concatenate([(cosines**2).sum(axis=1) for cosines in groups])
-    weights = np.concatenate([np.cos(_frequencies(len(cosines) + 1)) for cosines in groups])
+    weights = np.concatenate([np.cos(frequencies(len(cosines) + 1)) for cosines in groups])
     return float(energy @ weights / energy.sum()) if energy.any() else 0.0
 
 
@@ -189,15 +134,15 @@ def _evidence(groups: list[Array]) -> float:
     pooled = np.concatenate(groups)
     count = len(pooled)
     # The more independent directions the curves vary in, the smaller the standard error.
-    directions = _directions(pooled)
+    directions = count_directions(pooled)
     energy = (pooled**2).sum(axis=1)
     # The spectrum of a lag-1 correlation of one half: as good as lag 1 alone against that, and better against drift.
-    weights = 1 / (1.25 - np.cos(np.concatenate([_frequencies(len(cosines) + 1) for cosines in groups])))
+    weights = 1 / (1.25 - np.cos(np.concatenate([frequencies(len(cosines) + 1) for cosines in groups])))
     excess = energy @ weights / energy.sum() - weights.mean()
     return float(excess / np.sqrt(2 * weights.var() / (count * directions + 2) + UNIT_FLOOR))
 
 
-def _directions(pooled: Array) -> float:
+def count_directions(pooled: Array) -> float:
     """In how many independent directions (curves, points) vary."""
     energy = (pooled**2).sum(axis=1)
     gram = pooled @ pooled.T if len(pooled) < pooled.shape[1] else pooled.T @ pooled
@@ -210,23 +155,23 @@ def _correlation(groups: list[Array]) -> float:
     sizes = [len(cosines) + 1 for cosines in groups]
     if max(sizes) < 3:
         return 0.0
-    variances = np.concatenate([_tabulated(size)[:, 1:] for size in sizes], axis=1)
-    expected = variances @ np.cos(np.concatenate([_frequencies(size) for size in sizes])) / variances.sum(axis=1)
-    return float(np.interp(_raw_correlation(groups), expected, _CORRELATIONS))
+    variances = np.concatenate([cosine_variances(size)[:, 1:] for size in sizes], axis=1)
+    expected = variances @ np.cos(np.concatenate([frequencies(size) for size in sizes])) / variances.sum(axis=1)
+    return float(np.interp(raw_correlation(groups), expected, CORRELATIONS))
 
 
 def _variances(curves: int, correlations: Array) -> Array:
     """(correlations, curves): each cosine's variance, the mean's first, in an autoregression of unit variance."""
     lags = np.arange(1, min(curves, _LAGS))[:, None]
-    angles = _frequencies(curves)
+    angles = frequencies(curves)
     overlap = (curves - lags) * np.cos(lags * angles) - np.sin(lags * angles) / np.sin(angles)
     return 1 + 2 / curves * correlations[:, None] ** lags.T @ np.hstack([curves - lags, overlap])
 
 
 @lru_cache(maxsize=16)
-def _tabulated(curves: int) -> Array:
-    """`_variances` at each of `_CORRELATIONS`."""
-    return _variances(curves, _CORRELATIONS)
+def cosine_variances(curves: int) -> Array:
+    """(`CORRELATIONS`, curves): each cosine's variance, the mean's first."""
+    return _variances(curves, CORRELATIONS)
 
 
 def _slow_part(cosines: Array, directions: Array, correlation: float, fewest: int) -> Array:

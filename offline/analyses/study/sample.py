@@ -11,7 +11,8 @@ from offline.analyses.study.units import trial_ratio
 from offline.curves.labels import Part
 from offline.curves.legs import rows_by
 from offline.stats.bands import FEWEST_CURVES
-from offline.stats.dependence import Correlation, decorrelate, is_long, shared_correlations, whiten
+from offline.stats.correlation import Correlation, shared_correlations
+from offline.stats.dependence import decorrelate, is_long, whiten
 from offline.stats.model.fit import Fit, fit_model
 
 _TRIAL_DIRECTIONS = 2  # independent ways in which trials are taken to differ, for the precision of their variance

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from offline.stats.dependence import shared_correlations
+from offline.stats.correlation import shared_correlations
 from offline.stats.kinematic import f_p, t_p
 from offline.stats.model.contrasts import term_contrast
 from offline.stats.model.fit import fit_model

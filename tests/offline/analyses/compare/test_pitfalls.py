@@ -8,7 +8,7 @@ import pytest
 from devices.files.cycles.table import CalibrationInfo, join_cycles
 from estimators.lie import quaternions
 from offline.report.compare.findings import findings
-from offline.stats.dependence import shared_correlations
+from offline.stats.correlation import shared_correlations
 from offline.stats.so3 import rotations as so3
 from tests.offline.analyses.tables import SWING, labelled, people, strides, walk
 from tests.support.statistics.curves import autoregression
