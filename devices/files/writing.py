@@ -3,8 +3,9 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any
@@ -18,6 +19,9 @@ from estimators.arrays import Array
 _ROWS_AT_ONCE = 2000
 _SPLITS = re.compile('[,;"\\t\\r\\n]')
 
+# Called with a path just before a new file takes its place, or with None before it is deleted. It may move the old one.
+before_replacing = ContextVar[Callable[[Path, Path | None], None]]("before_replacing", default=lambda path, new: None)
+
 
 @contextmanager
 def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
@@ -28,6 +32,7 @@ def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
     try:
         with open(partial, "wb") if binary else open(partial, "w", encoding="utf-8", newline="") as file:
             yield file
+        before_replacing.get()(path, partial)
         partial.replace(path)
     except OSError as error:
         if error.filename in (None, str(partial)):
@@ -35,6 +40,12 @@ def replacing(path: PathLike, *, binary: bool = False) -> Iterator[IO[Any]]:
         raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def discard(path: Path) -> None:
+    """Delete an earlier result that has no successor, if there is one."""
+    before_replacing.get()(path, None)
+    path.unlink(missing_ok=True)
 
 
 def as_text(value: Any) -> str:

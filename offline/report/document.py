@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 import jinja2
 from matplotlib.figure import Figure
 
-from devices.files.writing import write_csv
+from devices.files.writing import replacing, write_csv
 from offline.report.figures import to_svg
 
 SUMMARY_TABLE = "summary.csv"
@@ -98,8 +98,8 @@ def write_report(report: Report, out: Path) -> Path:
 
     def embed(picture: Picture) -> str:
         svg = to_svg(picture.figure)
-        (out / "figures").mkdir(exist_ok=True)
-        (out / "figures" / f"{_file_name(picture.name, taken)}.svg").write_bytes(svg)
+        with replacing(out / "figures" / f"{_file_name(picture.name, taken)}.svg", binary=True) as file:
+            file.write(svg)
         return "data:image/svg+xml;base64," + base64.b64encode(svg).decode("ascii")
 
     environment = jinja2.Environment(
@@ -113,7 +113,8 @@ def write_report(report: Report, out: Path) -> Path:
     template = environment.from_string(files(__package__).joinpath("report.html.j2").read_text(encoding="utf-8"))
     html = template.render(report=report, embed=embed, version=version("gaitstream"))
     path = out / "report.html"
-    path.write_text(html, encoding="utf-8", errors="replace")
+    with replacing(path, binary=True) as file:
+        file.write(html.encode("utf-8", errors="replace"))
     return path
 
 

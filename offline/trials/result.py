@@ -20,7 +20,7 @@ from devices.files.cycles.table import CycleTable
 from devices.files.cycles.writer import write_cycles
 from devices.files.events import write_events
 from devices.files.source import PathLike
-from devices.files.writing import as_text, replacing, write_numbers
+from devices.files.writing import as_text, discard, replacing, write_numbers
 from devices.inputs import Input
 from estimators.arrays import Array
 from estimators.body.sides import SIDES
@@ -175,7 +175,7 @@ class Tracked:
         if self.kinetics:
             self.kinetics.write(out / KINETICS_FILE)
         else:
-            (out / KINETICS_FILE).unlink(missing_ok=True)  # an earlier trial's would pass for this one's
+            discard(out / KINETICS_FILE)  # an earlier trial's would pass for this one's
         write_cycles(out / CYCLES_FILE, self.cycle_table())
         write_bouts(out / BOUTS_FILE, bouts(self.cycles))
         with replacing(out / SUMMARY_FILE) as file:

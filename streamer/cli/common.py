@@ -52,8 +52,10 @@ def show(result: dict[str, Any], text: str, as_json: bool) -> None:
 
 def save(result: dict[str, Any], path: Path) -> None:
     """Write what `--json` would print to a file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(_plain(result), allow_nan=False, indent=1), encoding="utf-8")
+    from devices.files.writing import replacing
+
+    with replacing(path) as file:
+        json.dump(_plain(result), file, allow_nan=False, indent=1)
 
 
 def _plain(value: Any) -> Any:

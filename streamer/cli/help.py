@@ -19,6 +19,12 @@ class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         return super().parse_args(ctx, expanded(args, self))
 
+    def invoke(self, ctx: Any) -> Any:
+        from streamer.cli.keeping import keeping_earlier_files  # It loads NumPy, which help does without.
+
+        with keeping_earlier_files(ctx.command_path, ctx.params):
+            return super().invoke(ctx)
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         _hide_types(self.get_params(ctx))
         super().format_help(ctx, formatter)

@@ -149,7 +149,7 @@ def test_sensor_names_stay_inside_the_folder(cli, tmp_path):
     names = ",".join(f"{sensor}/gyr/{axis}" for sensor in ("../up", "Left", "left") for axis in "xyz")
     (tmp_path / "in.csv").write_text(f"time,{names}\n0{',0.5' * 9}\n0.01{',0.5' * 9}\n")
     cli("export", tmp_path / "in.csv", "--out", tmp_path / "out")
-    assert len({file.name.lower() for file in (tmp_path / "out").iterdir()}) == 3
+    assert len({file.name.lower() for file in (tmp_path / "out").glob("*.csv")}) == 3
     assert len(list(tmp_path.iterdir())) == 2
 
 
