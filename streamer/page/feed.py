@@ -180,6 +180,7 @@ class Feed:
         service = self.service or {}
         return {
             "up": self.service is not None,
+            "preparing": service.get("preparing", False),
             "opened": self._opened,
             "subjects": [{"name": name, "live": self.is_live(name)} for name in self._subjects],
             "problems": service.get("problems", []),

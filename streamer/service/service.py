@@ -270,6 +270,7 @@ class Service:
             "ok": not problems,
             "problems": problems,
             "subjects": list(self.router.seating.seats),
+            "preparing": not self.prepared.is_set(),
             "uptime_s": time.monotonic() - self._started,
             "load": self._load,
             "counts": dict(self._metrics.counts),

@@ -55,10 +55,15 @@ export function showWelcome(service, subject) {
   const nobody = subject.name === null;
   for (const part of [document.querySelector("main"), byId("subject")]) part.hidden = nobody;
   byId("welcome").hidden = !nobody;
-  byId("ways").hidden = !service?.up;
+  byId("ways").hidden = !service?.up || service.preparing;
   if (!service?.up) {
     setText("welcome-title", "Waiting for the service");
     setText("welcome-text", "This page connects by itself once “gaitstream serve” is running.");
+    return;
+  }
+  if (service.preparing) {
+    setText("welcome-title", "Getting ready");
+    setText("welcome-text", "The first start on a computer takes a minute or two. This page goes on by itself.");
     return;
   }
   const ingest = service.ingest.replace(/\/\/(0\.0\.0\.0|\*):/, `//${location.hostname}:`);

@@ -88,6 +88,10 @@ def test_signing_in_choosing_a_subject_names_as_text_and_reconnecting(page, serv
         page.get_by_label("Token").fill(SECRET)
         page.get_by_role("button", name="Open").click()
         page.wait_for_selector("header")
+        wait_for(
+            lambda: service.beat(preparing=True) or page.locator("#welcome-title").text_content() == "Getting ready"
+        )
+        expect(page.locator("#ways")).to_be_hidden()
         shows("#subject", "Bo")
         page.get_by_label("Subject").select_option("Bo")
         notice = {"id": 1, "t": 0.0, "level": "error", "code": "calibration_failed", "text": f"No marker {HTML}."}
