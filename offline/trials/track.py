@@ -16,10 +16,12 @@ from devices.setup.reader import Setup
 from devices.wire.inputs import Control
 from estimators.errors import GaitstreamError
 from estimators.frames import Frame
+from estimators.markers.calibration.checks import OTHER_PERSON
 from estimators.outputs import Output, State
 from estimators.tracker import Tracker
 from offline.trials.laboratory import EventSource, Laboratory
 from offline.trials.result import Tracked
+from offline.trials.standing import placed_otherwise
 
 log = logging.getLogger("gaitstream.track")
 
@@ -95,10 +97,27 @@ def track(
     result.add(recutter.finish() if recutter else [], tracker)
     result.kinetics = laboratory.kinetics()
     result.add(laboratory.notices(float(source.markers.t[0]) if source.markers else 0.0), tracker)
+    _check_standing_trial(source, result)
     if not step_s:
         _time_again(source, tracker, rate_hz, step_s)
     result.close(tracker.status(), float(np.median(step_s)) if step_s else float("nan"))
     return result
+
+
+def _check_standing_trial(source: Input, result: Tracked) -> None:
+    """Calibration notices another body. With whole strides, markers that were only put on again show too."""
+    if source.static is None or source.markers is None or source.setup.skeleton is not None:
+        return
+    if any(OTHER_PERSON in notice.text for notice in result.notices):
+        return
+    with suppress(GaitstreamError):  # The first frames may have nobody in view.
+        if placed_otherwise(source.static, source.markers, source.setup.markers):
+            log.warning(
+                "The markers of %s do not sit as in the standing trial. Is that of another visit or person, or were "
+                "they put on again? Then the angles may be off by several degrees: give the standing trial that "
+                "belongs to this pass.",
+                source.name,
+            )
 
 
 def _rehearse(source: Input, rate_hz: float | None, laboratory: Laboratory) -> None:
