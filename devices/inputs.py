@@ -106,7 +106,7 @@ def open_input(
     a setup or a standing trial is given.
     """
     chosen = setup if isinstance(setup, Setup) else read_setup(setup)
-    imu_files = _imu_files(imu or chosen.input.imu, chosen)
+    imu_name, imu_files = _imu_files(imu or chosen.input.imu, chosen)
     path = path or chosen.input.markers
     static = static or chosen.input.static
     trial = chosen.input.trial if trial is None else trial
@@ -135,7 +135,7 @@ def open_input(
     if stand is not None and not imu_files:
         raise GaitstreamError("--stand is the standing period of IMUs. For markers, give a trial with --static FILE.")
     return Input(
-        Path(path).stem if path else _imu_name(imu, imu_files),
+        Path(path).stem if path else imu_name,
         _with_stand(chosen, stand),
         standing,
         _read_markers(path, chosen) if path else None,
@@ -150,15 +150,14 @@ def _read_markers(path: PathLike, setup: Setup) -> MarkerSeries:
     return read_markers(path).series_with([*setup.markers.landmarks.values(), *setup.markers.segments, *own])
 
 
-def _imu_name(given: Mapping[str, PathLike] | Sequence[str] | None, files: dict[str, list[Path]]) -> str:
-    """That of the first file, or of its folder if that was given."""
-    first = next(iter(files.values()))[0]
-    folders = [] if isinstance(given, Mapping) else [Path(text).expanduser() for text in given or ()]
-    return first.parent.resolve().name if first.parent in folders else first.stem
-
-
-def _imu_files(given: Mapping[str, PathLike] | Sequence[str], setup: Setup) -> dict[str, list[Path]]:
-    pairs = given.items() if isinstance(given, Mapping) else (pair for text in given for pair in _imu_pairs(text))
+def _imu_files(given: Mapping[str, PathLike] | Sequence[str], setup: Setup) -> tuple[str, dict[str, list[Path]]]:
+    """The input's name, which is that of the first file or folder, and each sensor's files."""
+    pairs = [*given.items()] if isinstance(given, Mapping) else []
+    names = [Path(file or "").stem for _, file in pairs]
+    for text in () if isinstance(given, Mapping) else given:
+        name, own = _imu_pairs(text)
+        names.append(name)
+        pairs += own
     files: dict[str, list[Path]] = {}
     for written, file in pairs:
         if not file:
@@ -167,14 +166,15 @@ def _imu_files(given: Mapping[str, PathLike] | Sequence[str], setup: Setup) -> d
         if sensor not in SEGMENTS and sensor not in setup.imu.sensors:
             raise GaitstreamError(f"There is no segment {written!r} to put an IMU on. Use {', '.join(SEGMENTS)}.")
         files.setdefault(sensor, []).append(Path(file).expanduser())  # a shell leaves a ~ after = alone
-    return files
+    return next(iter(names), ""), files
 
 
-def _imu_pairs(text: str) -> Sequence[tuple[str, PathLike]]:
-    """The segment and file of `SEGMENT=FILE`; or of each file in a folder that is named after a segment."""
+def _imu_pairs(text: str) -> tuple[str, Sequence[tuple[str, PathLike]]]:
+    """A name, with the segment and file of `SEGMENT=FILE` or of each file in a folder that is named after a segment."""
     folder = Path(text).expanduser()
     if not (text and folder.is_dir()):
-        return [text.partition("=")[::2]]
+        segment, _, file = text.partition("=")
+        return Path(file).stem, [(segment, file)]
     files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
     named = [(path.stem.lower(), path) for path in files if path.stem.lower() in SEGMENTS]
     if not named:
@@ -185,7 +185,7 @@ def _imu_pairs(text: str) -> Sequence[tuple[str, PathLike]]:
         raise GaitstreamError(f"{folder} has several files for {repeated[0]}. Give each sensor as --imu SEGMENT=FILE.")
     if others := [path.name for path in files if path.stem.lower() not in SEGMENTS]:
         log.warning("%s: not used, since not named after a segment: %s.", folder, ", ".join(others))
-    return named
+    return folder.resolve().name, named
 
 
 def _with_stand(setup: Setup, stand: tuple[float, float] | None) -> Setup:

@@ -8,7 +8,7 @@ from estimators.arrays import Array
 from estimators.numerics.interpolate import interpolate
 from offline.kinetics.dynamics import FOREFOOT
 from offline.segmentation.forces.bearings import contradicts
-from offline.segmentation.forces.contacts import low_pass
+from offline.segmentation.forces.contacts import low_pass, usable_cutoff
 from offline.segmentation.forces.steps import Stances, Step
 
 _CUTOFF_HZ = 20.0  # about a runner's motion; a sharper impact would ring in the hip's moment
@@ -81,8 +81,3 @@ def reaction(stances: Stances, step: Step, to_world: Array) -> Reaction:
     middle = to_world @ plate.corners.mean(axis=0)
     wrench = np.hstack([force, moment + np.cross(middle, force)])
     return Reaction(record.start + near[during] / loading.rate_hz, wrench[during], middle[2])
-
-
-def usable_cutoff(cutoff_hz: float, rate_hz: float) -> float:
-    """0, which is no filter, for samples too slow to hold anything above the cutoff."""
-    return cutoff_hz if rate_hz > 2.5 * cutoff_hz else 0.0

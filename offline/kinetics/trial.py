@@ -20,7 +20,8 @@ from estimators.numerics.interpolate import interpolate
 from estimators.outputs import Cycle, State
 from offline.kinetics.dynamics import leg_inertias, leg_kinetics
 from offline.kinetics.motion import segment_motions
-from offline.kinetics.reactions import plate_fault, reaction, usable_cutoff
+from offline.kinetics.reactions import plate_fault, reaction
+from offline.segmentation.forces.contacts import usable_cutoff
 from offline.segmentation.forces.steps import Stances, Step
 
 CHANNELS = tuple(name for side in SIDES for name in KINETIC_CHANNELS[side])

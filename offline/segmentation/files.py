@@ -18,15 +18,14 @@ from devices.files.source import FileError, PathLike, first_bytes, split_sheet
 from devices.files.tables.sheet import read_sheet
 from devices.files.writing import replacing, write_csv
 from devices.recording.reader import is_recording
-from estimators.body.sides import SIDES, Side
+from estimators.body.sides import SIDES
 from estimators.errors import GaitstreamError
 from offline.curves.loading import CYCLES_FILE, SUMMARY_FILE
 from offline.segmentation.cutting import Cut
 from offline.segmentation.forces.columns import sheet_forces
 from offline.segmentation.forces.plates import c3d_forces, has_plates
 from offline.segmentation.forces.record import ForceRecord
-from offline.segmentation.forces.stances import cut_stances
-from offline.segmentation.forces.tuning import CUTOFF_HZ
+from offline.segmentation.forces.stances import StanceOptions, cut_stances
 from offline.segmentation.strides import cut_strides
 
 
@@ -36,11 +35,7 @@ def cut_file(
     angles: bool = False,
     events: PathLike | None = None,
     rate_hz: float | None = None,
-    mass_kg: float | None = None,
-    cutoff_hz: float = CUTOFF_HZ,
-    threshold: float | None = None,
-    sides: Sequence[Side] = (),
-    keep_partial: bool = False,
+    forces: StanceOptions | None = None,
 ) -> Cut:
     """A file's forces as stances. If it has none, or `angles` or an `events` file is given, its angles as strides."""
     path = Path(path)
@@ -52,13 +47,11 @@ def cut_file(
     try:
         if record is None:
             return cut_strides(read_angles(path, rate_hz), None if events is None else read_events(events))
-        return cut_stances(
-            record, mass_kg=mass_kg, cutoff_hz=cutoff_hz, threshold=threshold, sides=sides, keep_partial=keep_partial
-        )
+        return cut_stances(record, forces)
     except FileError as error:
         if record is None and "no joint angles" in str(error) and not (angles or events):
-            forces = "force plates" if is_c3d(first_bytes(path, 24)) else "force columns, named like Fx1, Fy1, Fz1"
-            raise GaitstreamError(f"Found no {forces}, so looked for angles. {error}") from None
+            wanted = "force plates" if is_c3d(first_bytes(path, 24)) else "force columns, named like Fx1, Fy1, Fz1"
+            raise GaitstreamError(f"Found no {wanted}, so looked for angles. {error}") from None
         raise
     except GaitstreamError as error:
         raise NoCycles(f"{path}: {error}") from None

@@ -19,7 +19,7 @@ from offline.segmentation import given_events
 from offline.segmentation.cutting import counted
 from offline.segmentation.forces.bearings import CHECK_MASS
 from offline.segmentation.forces.plates import c3d_forces, has_plates
-from offline.segmentation.forces.stances import find_stances
+from offline.segmentation.forces.stances import StanceOptions, find_stances
 from offline.segmentation.forces.steps import Stances
 from offline.segmentation.forces.tuning import MASS_RANGE_KG
 
@@ -56,7 +56,7 @@ class Laboratory:
         c3d = read_c3d(path) if path and is_c3d(first_bytes(path, 24)) else None
         if c3d is not None and has_plates(c3d):
             try:
-                self._stances = find_stances(c3d_forces(c3d), mass_kg=mass_kg)
+                self._stances = find_stances(c3d_forces(c3d), StanceOptions(mass_kg=mass_kg))
             except GaitstreamError as error:
                 cause = str(error).partition(". ")[0].rstrip(".")  # the advice that follows is for another command
                 self._said.append(("info", "kinetics", f"No moments or powers. {cause}."))

@@ -192,6 +192,11 @@ def _fill(force: Array, up: Array, force_range: float, rate_hz: float) -> tuple[
     return force, missing
 
 
+def usable_cutoff(cutoff_hz: float, rate_hz: float) -> float:
+    """0, which is no filter, for samples too slow to hold anything above the cutoff."""
+    return cutoff_hz if rate_hz > 2.5 * cutoff_hz else 0.0
+
+
 def low_pass(force: Array, cutoff_hz: float, rate_hz: float) -> Array:
     """Filtered forwards and backwards, so with no lag. A cutoff of 0 is no filter."""
     if cutoff_hz == 0:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,24 +24,25 @@ from offline.segmentation.forces.steps import Stances, Step, reject_by_shape, su
 from offline.segmentation.forces.table import stance_table
 
 
-def cut_stances(
-    record: ForceRecord,
-    *,
-    mass_kg: float | None = None,
-    cutoff_hz: float = tuning.CUTOFF_HZ,
-    threshold: float | None = None,
-    sides: Sequence[Side] = (),
-    keep_partial: bool = False,
-) -> Cut:
-    """The whole stances of a trial. Positive force is upward, forward, and towards the body's midline.
+@dataclass(frozen=True, kw_only=True)
+class StanceOptions:
+    """How to find stances: the flags of `gaitstream cycles` for forces.
 
     `sides` names the foot on each plate, where neither the markers nor the forces should decide it; for running
     on one belt, the first foot. `threshold` is in the file's unit. With `keep_partial`, only contacts that the
     recording itself cuts short are left out.
     """
-    found = find_stances(
-        record, mass_kg=mass_kg, cutoff_hz=cutoff_hz, threshold=threshold, sides=sides, keep_partial=keep_partial
-    )
+
+    mass_kg: float | None = None
+    cutoff_hz: float = tuning.CUTOFF_HZ
+    threshold: float | None = None
+    sides: Sequence[Side] = ()
+    keep_partial: bool = False
+
+
+def cut_stances(record: ForceRecord, options: StanceOptions | None = None) -> Cut:
+    """The whole stances of a trial. Positive force is upward, forward, and towards the body's midline."""
+    found = find_stances(record, options or StanceOptions())
     record = found.record
     left_out = [
         LeftOut(record.time(step.contact.start), record.plates[step.contact.plate].name, step.fault)
@@ -52,19 +53,12 @@ def cut_stances(
     return Cut("stance", table, left_out, found.events(), found.notes, record.rate_hz, found.mass_kg)
 
 
-def find_stances(
-    record: ForceRecord,
-    *,
-    mass_kg: float | None = None,
-    cutoff_hz: float = tuning.CUTOFF_HZ,
-    threshold: float | None = None,
-    sides: Sequence[Side] = (),
-    keep_partial: bool = False,
-) -> Stances:
-    """Every contact with its foot or its fault. The arguments are those of `cut_stances`."""
+def find_stances(record: ForceRecord, options: StanceOptions) -> Stances:
+    """Every contact with its foot or its fault."""
+    sides = options.sides
     if sides and len(sides) != len(record.plates):
         raise GaitstreamError(f"--sides names {len(sides)} feet for {len(record.plates)} plates. Give one for each.")
-    loading = find_contacts(record, cutoff_hz, threshold)
+    loading = find_contacts(record, options.cutoff_hz, options.threshold)
     if not loading.contacts:
         raise GaitstreamError(f"The vertical force never stays above the threshold, {loading.threshold:.3g}. Lower it.")
     notes = [*record.notes, *loading.notes]
@@ -75,16 +69,16 @@ def find_stances(
     steps = [_step(record, loading, contact) for contact in loading.contacts]
 
     def reject(fault: Callable[[Step], str | None]) -> list[Step]:
-        for step in [] if keep_partial else _whole(steps):
+        for step in [] if options.keep_partial else _whole(steps):
             step.fault = fault(step)
         return _whole(steps)
 
     whole = reject(lambda step: _misplaced(step, record, loading, treadmill))
     notes += _orient(whole, record, loading, treadmill)
-    if not keep_partial:
+    if not options.keep_partial:
         _choose_sides(steps, record, loading, sides)  # for now: each foot's stances are judged together
         notes += reject_by_shape(whole, record, lambda step: partial.misshapen(step.contact, step.fore_aft))
-        rough = body_weight(record, loading, [step.contact for step in _whole(steps)], mass_kg)[0]
+        rough = body_weight(record, loading, [step.contact for step in _whole(steps)], options.mass_kg)[0]
         notes += reject_by_shape(_whole(steps), record, lambda step: partial.too_light(step.contact, rough))
     whole = _whole(steps)
     notes.append(_choose_sides(steps, record, loading, sides))
@@ -92,7 +86,7 @@ def find_stances(
     reject(lambda step: "unlike the stances around it" if step.contact in odd else None)
     faulty = [step.contact for step in steps if treadmill and step.fault and not step.contact.fault]
     whole = reject(lambda step: partial.spilled(step.contact, faulty))
-    weight, mass_kg, weight_note = body_weight(record, loading, [step.contact for step in whole], mass_kg)
+    weight, mass_kg, weight_note = body_weight(record, loading, [step.contact for step in whole], options.mass_kg)
     return Stances(record, loading, steps, weight, mass_kg, [*notes, *suspect_rules(steps, record), weight_note])
 
 

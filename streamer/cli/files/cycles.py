@@ -50,29 +50,22 @@ def command(
     """
     from offline.curves.words import count
     from offline.segmentation.files import NoCycles, Trials, cut_file
+    from offline.segmentation.forces.stances import StanceOptions
 
     if events and len(paths) > 1:
         raise GaitstreamError("An events file belongs to one trial. Cut the files one at a time.")
     if not all(math.isfinite(value) for value in (rate, mass, cutoff, threshold) if value is not None):
         raise GaitstreamError("--sample-rate, --mass, --cutoff and --threshold take ordinary numbers.")
     labels = _labels(subject, label or [])
-    feet = _sides(sides)
+    forces = StanceOptions(
+        mass_kg=mass, cutoff_hz=cutoff, threshold=threshold, sides=_sides(sides), keep_partial=keep_partial
+    )
     cuts = {}
     skipped: list[str] = []
     for path in paths:
         name = path.stem if sum(other.stem == path.stem for other in paths) == 1 else str(path)
         try:
-            cuts[name] = cut = cut_file(
-                path,
-                angles=angles,
-                events=events,
-                rate_hz=rate,
-                mass_kg=mass,
-                cutoff_hz=cutoff,
-                threshold=threshold,
-                sides=feet,
-                keep_partial=keep_partial,
-            )
+            cuts[name] = cut = cut_file(path, angles=angles, events=events, rate_hz=rate, forces=forces)
         except NoCycles as error:
             # One pass that missed the plates should not cost the others.
             if len(skipped) + 1 == len(paths):

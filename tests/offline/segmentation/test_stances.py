@@ -10,7 +10,7 @@ from estimators.frames import MarkerSeries
 from offline.segmentation.files import cut_file
 from offline.segmentation.forces.feet import marker_side
 from offline.segmentation.forces.plates import c3d_forces
-from offline.segmentation.forces.stances import cut_stances
+from offline.segmentation.forces.stances import StanceOptions, cut_stances
 from tests.offline.segmentation.trials import GAITS, MASS, RATE, WEIGHT, record, shape, steps, turn, write_c3d
 
 
@@ -45,7 +45,7 @@ def test_a_centre_of_pressure_at_the_edge_marks_a_partial_stance(tmp_path, kind)
     path = write_c3d(tmp_path / "a.c3d", steps(1)[1], kind, turn(90), [90], ahead=0.18)
     with pytest.raises(GaitstreamError, match="over the edge"):
         cut_file(path)
-    assert len(cut_file(path, keep_partial=True).table) == 1
+    assert len(cut_file(path, forces=StanceOptions(keep_partial=True)).table) == 1
 
 
 @pytest.mark.parametrize(("heading", "y_up", "sign"), [(0, False, 1), (90, True, 1), (180, False, -1), (217, True, -1)])
@@ -63,22 +63,22 @@ def test_split_belts_in_any_axes_with_drift_and_noise(heading, y_up, sign):
 def test_each_pass_over_a_plate_has_its_own_direction():
     there, back = steps(1)[1][0], steps(1, first="l")[1][0] @ turn(180).T
     idle = np.zeros((2000, 3))
-    cut = cut_stances(record(np.vstack([there, idle, back, idle] * 4)), mass_kg=MASS)
+    cut = cut_stances(record(np.vstack([there, idle, back, idle] * 4)), StanceOptions(mass_kg=MASS))
     assert_true_stances(cut, "rl" * 4)
 
 
 def test_running_on_one_belt_alternates_and_admits_that_the_sides_are_a_guess():
     trial = record(sum(steps(15, "run")[1]))
-    cut = cut_stances(trial, cutoff_hz=0)
+    cut = cut_stances(trial, StanceOptions(cutoff_hz=0))
     assert_true_stances(cut, "rl" * 7 + "r", "run")
     assert "may be swapped" in " ".join(cut.notes)
-    assert "".join(cut_stances(trial, sides=["l"]).table.labels["side"]) == "lr" * 7 + "l"
+    assert "".join(cut_stances(trial, StanceOptions(sides=["l"])).table.labels["side"]) == "lr" * 7 + "l"
 
 
 def test_running_along_the_middle_of_a_split_belt_adds_the_belts():
     forces = steps(14, "run")[1]
     right = 0.7 * sum(forces[::2]) + 0.3 * sum(forces[1::2])
-    assert_true_stances(cut_stances(record(right, sum(forces) - right), cutoff_hz=0), "rl" * 7, "run")
+    assert_true_stances(cut_stances(record(right, sum(forces) - right), StanceOptions(cutoff_hz=0)), "rl" * 7, "run")
 
 
 def test_an_unplugged_plate_and_a_large_offset_do_no_harm():
@@ -90,7 +90,7 @@ def test_a_lone_running_step_needs_the_mass():
     trial = record(steps(1, "run")[1][0])
     with pytest.raises(GaitstreamError, match="--mass"):
         cut_stances(trial)
-    assert_true_stances(cut_stances(trial, mass_kg=MASS, cutoff_hz=0), "r", "run")
+    assert_true_stances(cut_stances(trial, StanceOptions(mass_kg=MASS, cutoff_hz=0)), "r", "run")
 
 
 def test_walking_on_one_belt_is_refused():
@@ -110,7 +110,7 @@ def test_partial_stances_are_left_out_and_the_whole_one_is_kept(fault):
         "cut off": [whole[:650], second[:650]],
         "gap": [whole, np.where(np.abs(t - 1.15)[:, None] < 0.03, np.nan, second)],
     }[fault]
-    cut = cut_stances(record(*plates), mass_kg=MASS)
+    cut = cut_stances(record(*plates), StanceOptions(mass_kg=MASS))
     assert_true_stances(cut, "r")
     assert len(cut.left_out) == len(plates) - 1
 
@@ -125,7 +125,7 @@ def test_a_stated_mass_is_used_but_checked():
     trial = record(*belts(6))
     assert cut_stances(replace(trial, mass_kg=72.0)).mass_kg == 72
     assert cut_stances(replace(trial, mass_kg=154.0)).mass_kg == pytest.approx(MASS, rel=0.01)  # pounds
-    assert "forces suggest 70.0 kg" in cut_stances(trial, mass_kg=80).notes[-1]
+    assert "forces suggest 70.0 kg" in cut_stances(trial, StanceOptions(mass_kg=80)).notes[-1]
 
 
 def test_markers_name_the_foot_and_see_it_over_the_edge(tmp_path):
@@ -199,27 +199,27 @@ def limping(change, count=14):
 
 @pytest.mark.parametrize("change", [lambda u, k: 1.4 - 1.1 * u, lambda u, k: 0.6 + 0 * u])
 def test_a_weak_push_off_or_a_spared_leg_is_kept_when_it_is_the_habit(change):
-    cut = cut_stances(limping(change), mass_kg=MASS)
+    cut = cut_stances(limping(change), StanceOptions(mass_kg=MASS))
     assert cut.table.labels["side"] == ("r", "l") * 7
     assert any(note.startswith("Right stances kept") and "suspect" in note for note in cut.notes)
 
 
 def test_a_rule_that_rejects_most_of_one_foot_s_stances_says_that_it_is_suspect():
-    cut = cut_stances(limping(lambda u, k: (1.4 - 1.2 * u) * 1.3 ** (k / 2 - 3)), mass_kg=MASS)
+    cut = cut_stances(limping(lambda u, k: (1.4 - 1.2 * u) * 1.3 ** (k / 2 - 3)), StanceOptions(mass_kg=MASS))
     assert set(cut.table.labels["side"]) == {"l"}
     assert any("7 of 7 contacts of the right foot" in note and "suspect" in note for note in cut.notes)
 
 
 def test_very_slow_steps_and_a_child_s_quick_ones_are_walking():
     slow = replace(limping(lambda u, k: 1 + 0 * u), rate_hz=RATE / 6)
-    assert cut_stances(slow, mass_kg=MASS).table.labels["side"] == ("r", "l") * 7
+    assert cut_stances(slow, StanceOptions(mass_kg=MASS)).table.labels["side"] == ("r", "l") * 7
     quick = replace(limping(lambda u, k: np.interp(u, [0.5, 0.8], [1.1, 0.35])), rate_hz=RATE * 1.6)
-    assert cut_stances(quick, mass_kg=MASS).table.labels["side"] == ("r", "l") * 7
+    assert cut_stances(quick, StanceOptions(mass_kg=MASS)).table.labels["side"] == ("r", "l") * 7
 
 
 def test_a_limp_moves_the_other_foot_s_swing_away_from_mid_stance():
     t = np.arange(0, 12, 1 / RATE)
     left = sum(WEIGHT * shape((t - 0.3 - 1.2 * k) / 0.98, "walk") * [1, -1, 1] for k in range(9))
     right = sum(WEIGHT * shape((t - 0.8 - 1.2 * k) / 0.85, "walk") for k in range(9))
-    cut = cut_stances(record(left, right), mass_kg=MASS)
+    cut = cut_stances(record(left, right), StanceOptions(mass_kg=MASS))
     assert not [item for item in cut.left_out if 1.5 < item.start < 9.5]

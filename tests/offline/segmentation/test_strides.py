@@ -12,6 +12,7 @@ from devices.files.events import write_events
 from devices.walker.walk import Walk
 from estimators.errors import GaitstreamError
 from offline.segmentation.files import cut_file
+from offline.segmentation.forces.stances import StanceOptions
 from offline.segmentation.strides import cut_strides
 
 
@@ -116,7 +117,7 @@ def test_the_command_takes_an_events_file_and_leaves_it_as_it_was(cli, walk, tmp
 
 def test_strikes_from_opensim_angles_match_the_force_plates(data):
     folder = data / "imu" / "treadmill_walk"
-    plates = cut_file(folder / "OpenSim_Sub02_CSBaseline_GRF.mot", keep_partial=True).events
+    plates = cut_file(folder / "OpenSim_Sub02_CSBaseline_GRF.mot", forces=StanceOptions(keep_partial=True)).events
     cut = cut_strides(read_angles(folder / "IKoutput_20to65secs.mot"))
     assert len(cut.table) > 60
     assert np.abs(strike_errors(cut.events, plates)).mean() < 0.02
