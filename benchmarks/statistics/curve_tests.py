@@ -194,8 +194,8 @@ def real_pilots(rng: np.random.Generator, runs: int) -> None:
         steps = np.where(rng.random(n) < 1 / BLOCK, rng.integers(len(strides), size=n), 1)
         return strides[(rng.integers(len(strides)) + np.cumsum(steps)) % len(strides)]
 
-    for pilot, change in ((12, 4), (30, 2)):
-        planned_power("a runner's knee, 3 channels", in_blocks, pilot, change, runs)
+    for pilot in (12, 40):
+        planned_power("a runner's knee, 3 channels", in_blocks, pilot, 4, runs)
 
 
 def main(runs: int = 1000) -> None:

@@ -11,7 +11,7 @@ from offline.analyses.design import Design, attempt, check_level
 from offline.analyses.study.layout import Layout, lay_out
 from offline.analyses.study.level import total_weight
 from offline.curves.checks import no_curves
-from offline.curves.labels import MEASURES, Part, is_bookkeeping, subjects
+from offline.curves.labels import Part, is_bookkeeping, is_measured, subjects
 from offline.curves.legs import rows_by
 from offline.curves.selection import points_within
 from offline.curves.sources import Sources
@@ -25,7 +25,10 @@ _PAIR_CORRELATION = (
 
 @dataclass(frozen=True)
 class Plan:
-    """The power of `compare` to find `change` over `interval`, in each channel."""
+    """The power of `compare` to find `change` over `interval`, in each channel.
+
+    `pilot_size` is the most observations that one of them has.
+    """
 
     design: Design
     change: float
@@ -34,6 +37,7 @@ class Plan:
     alpha: float
     seed: int
     channels: dict[Part, PowerCurve]
+    pilot_size: int
     paired: bool = False
     assumed_correlation: float | None = None
 
@@ -50,7 +54,7 @@ def pilot_layout(sources: Sources, by: str | None, unit: str | None, paired: boo
         raise no_curves("plan a study on")
     people = subjects(table)
     if paired and by is None and len(set(people)) > 1:
-        labels = {name: own for name, own in table.labels.items() if not is_bookkeeping(name) and name not in MEASURES}
+        labels = {name: own for name, own in table.labels.items() if not is_bookkeeping(name) and not is_measured(name)}
         repeated = [name for name, own in labels.items() if len(rows_by(people, own)) > len(set(people))]
         if repeated[1:]:
             raise GaitstreamError(f"Say with --by which label makes the pairs: {' or '.join(repeated)}.")
@@ -96,7 +100,18 @@ def plan(
         return power_curve(pilots[part], shift, outlooks.get(part), power=power, alpha=level, paired=paired, rng=seed)
 
     channels = attempt(design, pilots, needed, required=True)
-    return Plan(design, change, interval, power, alpha, seed, channels, paired, assumed)
+    return Plan(
+        design,
+        change,
+        interval,
+        power,
+        alpha,
+        seed,
+        channels,
+        max(len(pilots[part]) for part in channels),
+        paired,
+        assumed,
+    )
 
 
 def _pooled(groups: list[Array]) -> Array:

@@ -32,6 +32,10 @@ MEASURES = {
     "single_support_percent": ("Single support", " %"),
     "double_support_percent": ("Double support", " %"),
 }
+_OF_A_STANCE = (
+    *("plate", "start_sample", "stance_s", "stance_samples"),
+    *("peak_vertical", "peak_braking", "peak_propulsion"),
+)
 _LIMB = re.compile("hip|knee|ankle|foot|shoulder|elbow|force", re.IGNORECASE)
 # Headings, without case or punctuation.
 _NUMBERED = "s?(id|no|nr|num|number|code|name)?"
@@ -134,6 +138,11 @@ def is_bookkeeping(column: str) -> bool:
     """Whether a label only counts or times the strides, or says where they came from."""
     name = key(column)
     return bool(_STRIDE.fullmatch(name) or _TRIAL.fullmatch(name)) or name in ("side", "starts", CALIBRATION)
+
+
+def is_measured(column: str) -> bool:
+    """Whether a label is one that gaitstream measures for each stride or stance, and so no part of a study's design."""
+    return column in MEASURES or column in _OF_A_STANCE
 
 
 def names_strides(column: str) -> bool:

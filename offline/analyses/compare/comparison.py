@@ -169,14 +169,14 @@ def _joint_p(joint: JointResult, results: Results) -> float:
 def _adjusted(results: Results) -> Results:
     """For each term, one adjustment over all that the findings can name, so that together they keep the level."""
     adjusted: dict[Outcome, float] = {}
-    joints = results.joints
+    joints = [replace(joint, p_combined=_joint_p(joint, results)) for joint in results.joints]
     for term in results.layout.terms:
         every = [each for each in results.outcomes if each.term == term]
         curves = sum(each.is_curve for each in every)
         own = [each for each in every if not each.realigned]
         weights = [1.0 if each.is_curve else measure_weight(curves, len(every) - curves) for each in own]
         weights += [len(PLANES) / (len(results.design.names) - 1) for _ in joints]
-        p = [each.test.p for each in own] + [_joint_p(joint, results) for joint in joints]
+        p = [each.test.p for each in own] + [joint.p_combined for joint in joints]
         p = holm(np.array(p), np.array(weights)).tolist()
         adjusted |= zip(own, p, strict=False)
         joints = [replace(joint, p_adjusted=value) for joint, value in zip(joints, p[len(own) :], strict=True)]

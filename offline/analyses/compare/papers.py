@@ -26,6 +26,7 @@ class JointResult:
     """One joint of one later group against the reference. `tubes` is None where the curves allow none.
 
     `p` is the permutation test's, unless the groups are lopsided: then the difference tube must agree.
+    After realignment, `p_combined` joins it with the test of a large change, and is what `p_adjusted` adjusts.
     """
 
     part: Part
@@ -34,6 +35,7 @@ class JointResult:
     tubes: TubeComparison | None
     p: float
     p_adjusted: float = math.nan
+    p_combined: float = math.nan
 
 
 def curve_tests(

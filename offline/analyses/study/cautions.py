@@ -8,7 +8,7 @@ from devices.files.cycles.table import CycleTable
 from devices.files.tables.cells import key
 from estimators.body.sides import SIDES
 from offline.analyses.design import Design
-from offline.curves.labels import BETWEEN_PEOPLE, MEASURES, is_bookkeeping, subject_column
+from offline.curves.labels import BETWEEN_PEOPLE, is_bookkeeping, is_measured, subject_column
 from offline.curves.legs import channel_side, rows_by, sides
 from offline.curves.words import listing, number, unit_of
 
@@ -22,7 +22,7 @@ def unmodelled(cells: Mapping[str, CycleTable], modelled: Sequence[str], by: Seq
     values: dict[str, list[set[str]]] = {}
     for table in cells.values():
         for column, texts in table.labels.items():
-            known = is_bookkeeping(column) or column in MEASURES or key(column) in map(key, modelled)
+            known = is_bookkeeping(column) or is_measured(column) or key(column) in map(key, modelled)
             if not known and column != subject_column(table):
                 values.setdefault(f"`{column}`", []).append(set(texts))
     varying = [column for column, own in values.items() if max(map(len, own)) > 1]

@@ -11,8 +11,8 @@ from devices.files.tables.cells import key
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from offline.curves.labels import (
-    MEASURES,
     is_bookkeeping,
+    is_measured,
     names_strides,
     required_label,
     subject_column,
@@ -117,7 +117,7 @@ def _gathering_label(tables: Mapping[str, CycleTable], modelled: Sequence[str]) 
     found = {}
     crossed = {}
     for column in next(iter(tables.values())).labels:
-        if is_bookkeeping(column) or column in MEASURES or key(column) in map(key, modelled):
+        if is_bookkeeping(column) or is_measured(column) or key(column) in map(key, modelled):
             continue
         texts = [table.label(column) or ("",) for table in tables.values()]
         values = [set(own) for own in texts]

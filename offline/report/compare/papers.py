@@ -56,7 +56,7 @@ def joint_blocks(results: Results) -> list[Block]:
         [
             each.part.title + (f", {each.group}" if several else ""),
             f"{number(np.degrees(each.permutation.statistic))}°",
-            p_value(each.p),
+            p_value(each.p_combined if results.options.realign else each.p),
             p_value(each.p_adjusted),
             *(
                 (stretches(grid, each.tubes.apart), stretches(grid, results.difference_tube(each)))
@@ -70,7 +70,9 @@ def joint_blocks(results: Results) -> list[Block]:
     caption = "p is the permutation test's, on the length of the path that one mean curve takes as seen from the other."
     if any(each.p != each.permutation.p for each in results.joints):
         caption += " Since the groups differ in size, the difference tube's p is given where that is larger."
-    if not results.options.realign:
+    if results.options.realign:
+        caption += " It is joined with the test of an angle staying further apart than re-applied markers explain."
+    else:
         caption += " Adjusted p is the smallest of the joint's three angles'."
     marked = [row for row, each in enumerate(results.joints) if results.found(each)]
     blocks: list[Block] = [*_joint_pictures(results), Table(header, cells, caption, marked)]

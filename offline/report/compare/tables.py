@@ -93,7 +93,7 @@ def terminal_rows(results: Results) -> list[list[str]]:
     for joint in results.joints if results.options.realign else []:
         tubes = joint.tubes
         found = [f"{number(tubes.turn_deg.max())}°", stretches(results.grid, tubes.apart)] if tubes else ["", ""]
-        rows.append([f"{joint.part.title} in 3-D", p_value(joint.p), p_value(joint.p_adjusted), *found])
+        rows.append([f"{joint.part.title} in 3-D", p_value(joint.p_combined), p_value(joint.p_adjusted), *found])
     shown = results.channels
     if len(shown) > _TERMINAL_ROWS:
         shown = [each for each in shown if not each.realigned and results.found(each)]

@@ -9,6 +9,7 @@ from offline.report.summary import by_name, dependence_summary, design_summary
 from offline.stats.power import MOST_CYCLES
 
 _FEWEST_ADVISED = 10  # observations a group; with fewer, bands are too wide to place a change
+_SHOWS_DRIFT = 40  # strides; with these a real runner's drift was allowed for, and with 30 only in part
 
 
 def findings(plan: Plan) -> list[str]:
@@ -27,19 +28,26 @@ def findings(plan: Plan) -> list[str]:
     if any(each.dependence.corrected for each in plan.channels.values()):
         sentences.append(
             "This is rough, since the pilot's consecutive strides are correlated: another pilot could ask for half "
-            "or twice as many. Leave a wide margin."
+            "or twice as many."
         )
     else:
-        sentences.append("This is only as good as the pilot, and a small one gives a rough answer. Leave a margin.")
+        sentences.append("This allows for what the pilot leaves uncertain, so a larger pilot often asks for fewer.")
+    if plan.design.consecutive and plan.pilot_size < _SHOWS_DRIFT:
+        sentences.append(
+            f"A pilot of {count(plan.pilot_size, 'stride')} cannot show a slow drift, as from warming up or tiring, and "
+            f"with one the study may need several times as many. Record a pilot of {_SHOWS_DRIFT} strides a leg or more."
+        )
     if others := len(plan.channels) - len(planned):
         sentences.append(
             f"That is for the angles. For the {count(others, 'other curve')}, the change was taken in each one's unit."
         )
-    if angles and not plan.design.by_subject and not plan.interval:
-        sentences.append(
-            "This holds while the markers or sensors stay on. Between two calibrations, no number of "
-            f"{plan.design.unit}s tells a constant change from an error of the zero."
+    if angles and not plan.design.by_subject:
+        limit = (
+            "a change must also exceed what tilted axes explain, which may take more."
+            if plan.interval
+            else f"no number of {plan.design.unit}s tells a constant change from an error of the zero."
         )
+        sentences.append(f"This holds while the markers or sensors stay on. Between two calibrations, {limit}")
     if plan.assumed_correlation is not None:
         sentences.append(
             f"The pilot has each {plan.design.unit} once, so the two measurements were taken to correlate by "

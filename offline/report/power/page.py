@@ -35,7 +35,8 @@ def plan_report(plan: Plan) -> Report:
     methods = (
         f"Power is that of the compare command for two {'paired conditions' if plan.paired else 'groups of one size'}, "
         f"with the level {plan.alpha:g} shared among the pilot's curves and stride measures. It was simulated "
-        f"with seed {plan.seed} from Gaussian curves that vary as the pilot's do. A small pilot gives a rough answer."
+        f"with seed {plan.seed} from Gaussian curves that vary as the pilot's do, and is the average over the "
+        "variances and correlations that the pilot leaves possible."
     )
     figures = pictures("power", list(plan.channels), draw, [line_key("chance of finding the change", 0)], "")
     sections = [

@@ -53,3 +53,9 @@ def test_power_says_when_it_is_rough(cli, saved, correlation):
     pilot = replace(strides(0, 80), values=smooth_noise(np.random.default_rng(0), 80, correlation)[..., None])
     caution = cli("power", saved("pilot", pilot), "--change", 0.5, "--json").json["findings"][1]
     assert ("strides are correlated" in caution) == bool(correlation)
+
+
+@pytest.mark.parametrize("n", [12, 40])
+def test_power_says_when_its_pilot_could_not_show_drift(cli, saved, n):
+    findings = cli("power", saved("pilot", strides(0, n)), "--change", 3, "--json").json["findings"]
+    assert any("cannot show a slow drift" in text for text in findings) == (n == 12)

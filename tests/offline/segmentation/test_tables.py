@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,10 +7,11 @@ from numpy.testing import assert_allclose
 from devices.files.cycles.reader import read_cycles
 from devices.files.events import read_events
 from devices.files.tables.sheet import read_sheet
+from offline.analyses.study.layout import lay_out
 from offline.curves.loading import load_cycles
 from offline.segmentation.files import cut_file
 from offline.segmentation.forces.columns import sheet_forces
-from offline.segmentation.forces.stances import cut_stances
+from offline.segmentation.forces.stances import StanceOptions, cut_stances
 from tests.offline.segmentation.trials import MASS, WEIGHT, record, steps
 
 TIME, _FORCES = steps(6)
@@ -73,7 +76,9 @@ def test_plates_are_numbered_by_name_whatever_the_order_of_columns(tmp_path):
 
 
 def test_vertical_force_alone(tmp_path):
-    table = cut_file(write(tmp_path / "a.csv", "time,Fz1,Fz2", TIME, BELTS[:, 2::3]), sides=["l", "r"]).table
+    table = cut_file(
+        write(tmp_path / "a.csv", "time,Fz1,Fz2", TIME, BELTS[:, 2::3]), forces=StanceOptions(sides=["l", "r"])
+    ).table
     assert (table.channels, table.labels["side"][:2]) == (("force_vertical",), ("l", "r"))
     assert_allclose(table.values, EXPECTED.values[..., :1], atol=1e-5)
 
@@ -81,7 +86,7 @@ def test_vertical_force_alone(tmp_path):
 def test_the_eight_sensors_of_a_kistler_plate_are_one_plate(tmp_path):
     sensors = np.repeat(BELTS[:, :3] / [2, 2, 4], [2, 2, 4], axis=1)
     path = write(tmp_path / "a.csv", "time,Fx12,Fx34,Fy14,Fy23,Fz1,Fz2,Fz3,Fz4", TIME, sensors)
-    assert_allclose(cut_file(path, mass_kg=MASS).table.values, EXPECTED.values[::2], atol=0.005)
+    assert_allclose(cut_file(path, forces=StanceOptions(mass_kg=MASS)).table.values, EXPECTED.values[::2], atol=0.005)
 
 
 def test_a_nexus_export_has_its_rate_and_frames(tmp_path):
@@ -165,3 +170,17 @@ def test_real_treadmills_need_no_options(data, name, count, peak):
     table = cut_file(data / name).table
     assert "".join(table.labels["side"]) == ("rl" * 40)[:count]
     assert peak[0] < table.trait("peak_vertical").mean() < peak[1]
+
+
+@pytest.mark.parametrize("clock", [True, False])
+def test_compare_does_not_warn_of_a_stance_tables_own_columns(tmp_path, clock):
+    tables = {}
+    for seed in range(2):
+        belts = BELTS + np.random.default_rng(seed).normal(0, 2, BELTS.shape)
+        header, columns = (PLAIN, [TIME, belts]) if clock else (PLAIN.removeprefix("time,"), [belts])
+        tables[str(seed)] = cut_file(write(tmp_path / "a.csv", header, *columns)).table
+    assert lay_out(tables).design.warnings == []
+    shod = {
+        name: replace(own, labels=own.labels | {"shoe": tuple("abcdefgh"[: len(own)])}) for name, own in tables.items()
+    }
+    assert "it varies: `shoe`" in lay_out(shod).design.warnings[0]

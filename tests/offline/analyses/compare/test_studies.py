@@ -8,6 +8,7 @@ import pytest
 
 from devices.files.cycles.table import CalibrationInfo, join_cycles
 from offline import Options, compare_cycles, cycles_needed
+from offline.report.compare.tables import terminal_rows
 from tests.offline.analyses.tables import SWING, labelled, people, strides, walk
 from tests.support.statistics.curves import GRID, KNEE, smooth_noise
 from tests.support.statistics.studies import Walker, changed, claims, decided, one_channel, smooth_modes
@@ -155,3 +156,25 @@ def test_power_predicts_compare(rng, paired):
         b = paired * a + smooth_noise(rng, n) + 1.2 * SWING
         found += claims(decided(*(one_channel(each, subject=range(n)) for each in (a, b)), paired=paired))
     assert np.mean(found) == pytest.approx(0.8, abs=0.11)
+
+
+@pytest.mark.parametrize(("pilot", "correlation", "size"), [(100, 0.5, 2.5), (5, None, 2.0)])
+def test_power_allows_for_correlated_strides_and_small_pilots(monkeypatch, pilot, correlation, size):
+    monkeypatch.setattr("offline.stats.power._SIZES_SHOWN", 1)
+    rng = np.random.default_rng(0)
+    consecutive = correlation is not None
+    found = []
+    for _ in range(30):
+        curves = smooth_noise(rng, pilot, correlation or 0)
+        n = cycles_needed(curves, size * SWING, consecutive=consecutive, draws=200, rng=rng).needed
+        for _ in range(5):
+            groups = (one_channel(smooth_noise(rng, n, correlation or 0) + shift) for shift in (0, size * SWING))
+            found += claims(decided(*groups, independent=not consecutive))
+    assert 0.76 < np.mean(found) < 0.92
+
+
+def test_a_realigned_joints_p_is_never_above_its_adjusted_p():
+    tables = {"A": walk(0), "B": changed(walk(1), "knee_r_flexion", 40 * SWING)}
+    results = compare_cycles(tables, Options(draws=99, realign=True)).results
+    assert all(joint.p_combined <= joint.p_adjusted for joint in results.joints)
+    assert ["Right knee in 3-D", "< 0.001", "< 0.001"] in [row[:3] for row in terminal_rows(results)]
