@@ -15,6 +15,7 @@ from offline.analyses.norms.verdict import judge_people
 from offline.curves.selection import on_grid
 from offline.report.norms.findings import summary
 from offline.report.norms.page import score_report
+from offline.stats.regions.harmonics import repair, shibata_order
 from tests.offline.analyses.tables import labelled, people, strides, walk
 from tests.support.statistics.curves import GRID, KNEE, bump, smooth_noise
 from tests.support.statistics.reference import abnormal_headlines
@@ -80,8 +81,23 @@ def test_the_band_holds_curves_where_they_are_and_the_level_holds_over_a_persons
     assert np.mean(abnormal) <= 0.1 and 0.92 < np.mean(held) < 0.98
 
 
+def remembering(function):
+    answers = {}
+
+    def answer(curve, grid):
+        key = curve.tobytes(), grid.tobytes()
+        if key not in answers:
+            answers[key] = function(curve, grid)
+        return answers[key]
+
+    return answer
+
+
 def test_few_healthy_adults_get_an_abnormal_headline(data, monkeypatch):
     monkeypatch.setattr("offline.analyses.norms.reference._DISTANCES", 0)
+    # Each person is in every other one's norms, so each curve would be worked on 27 times.
+    for function in (repair, shibata_order):
+        monkeypatch.setattr(f"offline.analyses.norms.reference.{function.__name__}", remembering(function))
     assert np.mean(abnormal_headlines(read_cycles(data / "curves" / "adults_healthy.csv"))) <= 0.1
 
 
