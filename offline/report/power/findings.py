@@ -34,8 +34,8 @@ def findings(plan: Plan) -> list[str]:
         sentences.append("This allows for what the pilot leaves uncertain, so a larger pilot often asks for fewer.")
     if plan.design.consecutive and plan.pilot_size < _SHOWS_DRIFT:
         sentences.append(
-            f"A pilot of {count(plan.pilot_size, 'stride')} cannot show a slow drift, as from warming up or tiring, and "
-            f"with one the study may need several times as many. Record a pilot of {_SHOWS_DRIFT} strides a leg or more."
+            f"A pilot of {count(plan.pilot_size, 'stride')} cannot show a slow drift, as from warming up or tiring. "
+            f"With one, the study may need several times as many. Record a pilot of {_SHOWS_DRIFT} strides a leg."
         )
     if others := len(plan.channels) - len(planned):
         sentences.append(
