@@ -90,6 +90,8 @@ def rank_test(skeleton: Skeleton, chain: Chain, rows: Array, cure: str) -> Obser
     """Name what `rows` leave free: singular values below 1 count as zero. `cure` may name `{segment}`."""
     values, vectors = np.linalg.eigh(rows.T @ rows)
     unseen = vectors[:, values < 1]
+    if not unseen.size:
+        return Observability(skeleton.dof, skeleton.dof, ())
     turning = chain.state.angular_jacobian[:, :, None] * unseen[:, None]
     free: list[FreeMotion] = []
     turned: list[Array] = []

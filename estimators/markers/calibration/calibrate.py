@@ -233,7 +233,7 @@ def _still_frames(t: Array, xyz: Array) -> Array:
     still = np.zeros(len(t), dtype=bool)
     for start in range(0, len(t), max(1, len(t) // tuning.STILL_STARTS)):
         moved = length(xyz[start:] - xyz[start]) > tuning.STILL_M
-        count = int(np.argmax(np.r_[moved.mean(axis=1) > tuning.MOVING_MARKERS, True]))
+        count = [*(moved.mean(axis=1) > tuning.MOVING_MARKERS).tolist(), True].index(True)
         if count and t[start + count - 1] - t[start] >= tuning.SHORTEST_STILL_S:
             still[start : start + count] = True
             break
