@@ -1,8 +1,10 @@
 """The virtual wearer's ordinary activity, and how the strides found in it are scored."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from tests.support.imu.gaits import usable
 SAME_STRIKE_S = 0.2  # a lagging sensor may time a strike this far off, and it is still the same stride
 WRONG_DEG = 5.0  # RMS over a stride
 _STRAIGHT_DEG = 10.0  # of heading in a steady stride
+_start = attrgetter("start")
 
 
 @dataclass
@@ -49,8 +52,9 @@ def steady_strides(wearer: Wearer, side: str) -> Array:
 
 
 def _match(cycles: Sequence[Cycle], side: str, start: float, end: float) -> Cycle | None:
-    near = (c for c in cycles if abs(c.start - start) < SAME_STRIKE_S and abs(c.end - end) < SAME_STRIKE_S)
-    return next((cycle for cycle in near if cycle.side == side), None)
+    """Among `cycles` in the order of their starts."""
+    first, last = (bisect_left(cycles, start + by, key=_start) for by in (-SAME_STRIKE_S, SAME_STRIKE_S))
+    return next((c for c in cycles[first:last] if c.side == side and abs(c.end - end) < SAME_STRIKE_S), None)
 
 
 def _worst_rms_deg(cycle: Cycle, clean: Cycle) -> float:
@@ -62,6 +66,8 @@ def _worst_rms_deg(cycle: Cycle, clean: Cycle) -> float:
 
 def tally(wearer: Wearer, cycles: list[Cycle], clean: list[Cycle], faults: Sequence[Fault] = ()) -> Tally:
     """Score a run's `cycles`. `clean` are those of the same wearer without the `faults`."""
+    cycles = sorted(cycles, key=_start)
+    clean = sorted(clean, key=_start)
     found = Tally(usable=len(usable(cycles)))
     for cycle in usable(cycles):
         twin = _match(clean, cycle.side, cycle.start, cycle.end)
