@@ -69,7 +69,7 @@ class ImuEngine:
         self._intake = Intake(settings.imu)
         self._intake.timeline.patience_s = _PATIENCE_S
         self._watch = StandingWatch(self._intake.timeline.segments, settings.imu.stand)
-        self._calibrator: Calibrator | None = Calibrator(self._watch, self._standing_deg)
+        self._calibrator: Calibrator | None = Calibrator(self._watch, lambda: self._standing_deg)
         self._monitor: FaultMonitor | None = None
         self._columns = np.zeros(0, dtype=np.int64)  # where each calibrated sensor is among those heard
         self._scales = np.zeros(0, SCALES)
@@ -268,11 +268,8 @@ class ImuEngine:
         self._calibrator = None
         self._watch.blocks.clear()
 
-    def _standing_deg(self) -> dict[str, float]:
-        return self._posture_deg
-
     @cached_property
-    def _posture_deg(self) -> dict[str, float]:
+    def _standing_deg(self) -> dict[str, float]:
         """The angles held while standing: as stated, or else as the markers of a standing trial show them."""
         if self._static is None:
             return self._settings.standing_deg

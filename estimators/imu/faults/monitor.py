@@ -8,6 +8,7 @@
     fits none of its joints                  a misfit, then named it fits them again, or proves to have turned
 
 A misfit is detached from its neighbours. The filter then starts it afresh, from what it knew before the fault.
+Steady gait without any of these goes to the slower `audit`.
 """
 
 import math
@@ -26,10 +27,11 @@ from estimators.imu.faults.doubts import Doubts
 from estimators.imu.faults.joints import JointFits, fit_joints
 from estimators.imu.faults.kinds import Finding
 from estimators.imu.faults.lags import LagFinder, lag_notice
+from estimators.imu.faults.recovery import Recovery
 from estimators.imu.faults.repeats import no_repeats, screen
 from estimators.imu.faults.slips.levers import turned
-from estimators.imu.faults.slips.watch import SlipWatch, mend_notices
-from estimators.imu.orientation.passes import resume
+from estimators.imu.faults.slips.notices import mend_notices
+from estimators.imu.faults.slips.watch import SlipWatch
 from estimators.imu.placement import LEGS, part
 from estimators.imu.sync.retime import LAG, Retimer, lags_at
 from estimators.imu.sync.samples import RESTART_S, is_present, times_of
@@ -59,6 +61,7 @@ class FaultMonitor:
         self._doubts = Doubts(placement.segments, self._slips.mendable)
         self._repeats = no_repeats(count)
         self._baseline = Baseline(imu_filter.orientations)
+        self._recovery = Recovery(imu_filter, self.conditions, self._doubts, self._baseline, self._retimer)
         self._sound_at = np.full(count, -math.inf)  # when each was last found in place
         self._mirrored_at = np.full(count, -math.inf)
         self._next_review = -math.inf
@@ -73,7 +76,7 @@ class FaultMonitor:
         if self._next_review == -math.inf:
             self._next_review = last + tuning.REVIEW_S
             for finding in self._found:
-                self._detach(finding, last, -math.inf)
+                self._recovery.detach(finding, last, -math.inf)
         if screen(ticks, self._repeats):
             self._note_repeats(last)
         outputs = self._track(self._retimer.add(ticks))
@@ -117,7 +120,7 @@ class FaultMonitor:
         self._doubts.mark(outputs)
         if self._slips.pelvis:
             self._slips.pelvis.follow(self.filter.orientations.sensors, times.item(-1))
-        if self.conditions:
+        if self.conditions or self.conditions.open_turns:
             self.conditions.mark(outputs)
         return outputs
 
@@ -127,16 +130,16 @@ class FaultMonitor:
                 continue
             kind = self.conditions.kind(index)
             if own["frozen"]:
-                self._detach(Finding(kinds.FROZEN, index), t, float(own["frozen_since"]))
+                self._recovery.detach(Finding(kinds.FROZEN, index), t, float(own["frozen_since"]))
             elif kind == kinds.FROZEN:
-                self._renew(index, t)
+                self._recovery.renew(index, t)
             elif t - own["clipped_at"] < tuning.REVIEW_S:
                 axis = own["clipped_axis"]
                 finding = Finding(kinds.GYR_CLIPPED, index, math.degrees(own["plateau"][axis]))
                 if axis >= 3:
                     finding = Finding(kinds.ACC_CLIPPED, index, own["plateau"][axis] / GRAVITY)
                 if kind not in _BY_SAMPLES:
-                    self._detach(finding, t, max(float(own["plateau_since"][axis]), t - tuning.WINDOW_S))
+                    self._recovery.detach(finding, t, max(float(own["plateau_since"][axis]), t - tuning.WINDOW_S))
             if own["returned"]:
                 own["returned"] = False
                 if self.conditions.kind(index) is None:
@@ -147,7 +150,7 @@ class FaultMonitor:
         for index in list(conditions):
             clipped = conditions.kind(index) in (kinds.GYR_CLIPPED, kinds.ACC_CLIPPED)
             if clipped and t - self._repeats["clipped_at"][index] > tuning.CLIPPED_MEMORY_S:
-                self._renew(index, t)
+                self._recovery.renew(index, t)
         ticks = self._retimer.latest(tuning.WINDOW_S)
         times = times_of(ticks)
         if len(times) < 2 or times[-1] - times[0] < tuning.WINDOW_S - RESTART_S or np.diff(times).max() > RESTART_S:
@@ -178,7 +181,7 @@ class FaultMonitor:
             if slip.sure and not mended.unfit(limit)[own].any():
                 if self._is_mirrored(ticks, index, slip.turn, fits):
                     self._mirrored_at[index] = t
-                    self._detach(Finding(kinds.MIRRORED, index), t, self._since(index, times[0]))
+                    self._recovery.detach(Finding(kinds.MIRRORED, index), t, self._since(index, times[0]))
                 elif t - self._mirrored_at[index] > tuning.WINDOW_S:
                     self._remount(index, slip.turn, t)
                     return
@@ -198,7 +201,8 @@ class FaultMonitor:
             lively = (np.isfinite(fits.misfit[own]).any() and not doubtful) or self._slips.checked[index]
             unjoined = not (usable[index] and links["slip"][own].any())
             if kind not in (None, *_BY_SAMPLES) and (lively or unjoined or kind == kinds.TURNING):
-                self._renew(index, t)
+                self._recovery.renew(index, t)
+        self._review_mounts(ticks, t)
 
     def _is_mirrored(self, ticks: Array, index: int, turn: Array, fits: JointFits) -> bool:
         """A limb moves nearly in a plane, and there a mirror image looks much like a large turn."""
@@ -221,9 +225,9 @@ class FaultMonitor:
         if ends:
             self._baseline.relent(lost)
             for index in ends:
-                self._detach(Finding(kinds.LOST, index), t, self._doubts.onset(index, t - 2 * tuning.WINDOW_S))
-                self._renew(index, t)
-            self._restart_all()
+                self._recovery.detach(Finding(kinds.LOST, index), t, self._doubts.onset(index, t - 2 * tuning.WINDOW_S))
+                self._recovery.renew(index, t)
+            self._recovery.restart_all()
 
     def _since(self, index: int, start: float) -> float:
         """A slip may date from when the sensor was last found in place."""
@@ -243,7 +247,7 @@ class FaultMonitor:
         late = [index for index, lag in remaining.items() if abs(lag) > tuning.HARMFUL_LAG_S]
         for index in late:
             if self.conditions.kind(index) in (None, kinds.TURNING, kinds.MISFIT, kinds.UNCHECKED):
-                self._detach(Finding(kinds.LATE, index), t, times[0] - tuning.REVIEW_S)
+                self._recovery.detach(Finding(kinds.LATE, index), t, times[0] - tuning.REVIEW_S)
         for index in self._lags.update((times[0] + times[-1]) / 2, remaining):
             self._retimer.active = True
             lag = float(self.lags()[index])
@@ -260,7 +264,7 @@ class FaultMonitor:
         """Distrust a sensor at once, and name its fault when a whole window lies in it."""
         kind = self.conditions.kind(index)
         if kind in (None, kinds.TURNING, kinds.UNCHECKED, kinds.LATE):
-            self._detach(Finding(kinds.MISFIT, index), t, self._since(index, t - tuning.WINDOW_S - tuning.REVIEW_S))
+            self._recovery.detach(Finding(kinds.MISFIT, index), t, self._since(index, t - tuning.WINDOW_S - tuning.REVIEW_S))
         condition = self.conditions[index]
         condition.reviews += 1
         if condition.reviews <= tuning.WINDOW_REVIEWS or condition.kind != kinds.MISFIT:
@@ -274,7 +278,7 @@ class FaultMonitor:
         if self._swapped and finding.kind in (kinds.LOOSE, kinds.SLIPPED):
             finding = Finding(kinds.SWAPPED, finding.sensor)
         condition.reviews = 0
-        self._detach(finding, t, condition.since)
+        self._recovery.detach(finding, t, condition.since)
 
     def _diagnose(self, ticks: Array, at: int, suspects: list[int]) -> Finding:
         """What is wrong at one link."""
@@ -291,50 +295,18 @@ class FaultMonitor:
 
         return diagnose(ticks["gyr"] - sensors["gyr_bias"], ticks["acc"], period, joint, suspects, legs, rigid)
 
-    def _detach(self, finding: Finding, t: float, since: float) -> None:
-        condition = self.conditions.begin(finding, t, since)
-        if not condition.detached:
-            condition.detached = True
-            self.filter.orientations.detach(finding.sensor)
-
-    def _renew(self, index: int, t: float) -> None:
-        """Its fault is over."""
-        condition = self.conditions[index]
-        self._doubts.add([index], t - tuning.WINDOW_S, t, shaken=condition.kind != kinds.TURNING)
-        condition.until = t + tuning.SETTLING_S * condition.detached
-        condition.reviews = 0
-        if condition.detached:
-            condition.detached = False
-            self._restart(index)
-
-    def _restart_all(self) -> None:
-        """A fault that was noticed late has pulled at the other sensors too."""
-        sensors = self.filter.orientations.sensors
-        sensors["velocity"] = 0.0
-        for index in range(len(sensors)):
-            if index not in self.conditions or not self.conditions[index].detached:
-                self._restart(index)
-
-    def _restart(self, index: int) -> None:
-        self.filter.orientations.renew(index, *self._baseline.known)
-        resume(self.filter.orientations, index, self._retimer.latest(tuning.WINDOW_S / 2))
-        for other in self.conditions:
-            if self.conditions[other].detached:
-                self.filter.orientations.detach(other)
-
     def _remount(self, index: int, turn: Array, t: float) -> None:
-        """Calibrate a sensor again, by turning all that is known of it."""
-        sensors, links = self._baseline.known
-        own = sensors[index]
-        own["mount"] = turn @ own["mount"]
-        if own["stood"].any():
-            own["stood"] = turn @ (own["stood"] - own["acc_bias"]) + own["acc_bias"]
+        """Mend a slip that has just been seen."""
         self._slips.mend(index, turn)
-        self._baseline.reset(sensors, turned(links, index, turn))
-        self.filter.placement = self.filter.placement.turned(index, turn)
-        self._detach(Finding(kinds.TURNED, index), t, self._since(index, t - tuning.WINDOW_S))
-        self._renew(index, t)
-        self._restart_all()
-        gyr_sd, acc_sd = (float(np.linalg.norm(turn @ own[name] - own[name])) for name in ("gyr_bias", "acc_bias"))
-        self.filter.orientations.doubt_biases(index, gyr_sd, acc_sd)  # a bias may lie in the sensor, or in its strap
+        links = turned(self._baseline.known[1], index, turn)
+        self._recovery.remount(index, turn, links, t, self._since(index, t - tuning.WINDOW_S))
         self.conditions.notices += mend_notices(t, self.filter.placement.segments[index], turn)
+
+    def _review_mounts(self, ticks: Array, t: float) -> None:
+        """Mend what the quick checks have let pass, or own up to it."""
+        found = self._slips.check_slowly(ticks, *self._baseline.known, t, sound=not self.conditions)
+        if found:
+            self._recovery.remount(found.sensor, found.turn, found.links, t, found.right_at)
+            segment = self.filter.placement.segments[found.sensor]
+            self.conditions.notices += mend_notices(t, segment, found.turn, found.right_at)
+        self.conditions.leave_open(self._slips.audit.unexplained, t)

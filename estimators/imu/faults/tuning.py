@@ -88,6 +88,25 @@ LARGE_PRIOR = 0.8  # and of a large one; that of any other is 1
 FOLLOWED = 0.6  # the share of a turn that they must have made
 MAIN_SHARE = 0.7  # of a turn, from which it is mostly about those axes
 
+# The audit of mountings
+AUDIT_WINDOWS = 6  # in a mean bearing: nine seconds, whose first and last windows share no sample
+AUDIT_REVIEWS = 3  # between checks
+SCATTERS_KEPT = 20  # checks, from which a sensor's usual scatter is known
+RECORDS_KEPT = 24  # gaits, each with two windows of samples
+AUDIT_SAME_TURN = math.radians(3)  # of the median sensor, between two stretches of one gait
+AUDIT_SLIP = math.radians(4.5)  # a sensor that departs further is examined; a stride 5° off counts as wrong,
+MENDED_WITHIN = math.radians(3.5)  # and one that was mended is mended again
+LEVER_RIDGES = (1e-3, 1e-2)  # 1/s² and 1/s⁴: only enough to fix a centre along a hinge's axis
+CHANCE_MISFIT = 0.004  # the share of a joint's misfit by which two stretches' levers disagree by chance
+CLEAR_EVIDENCE = 5.0  # the ratio of misfits from which the joints' centres decide,
+CONTRARY = 0.9  # unless velocities or forces alone give less than this
+LEVER_ACROSS = 0.5  # the sine of the angle between a lever and a turn's axis, from which the turn moves it
+AGREEING_CHECKS = 3  # whose ratios are multiplied,
+SAME_TURN_SHARE = 0.25  # if their turns differ by less than this share
+SUDDEN_CHECKS = 3  # within which a step has passed through the mean
+UNEXPLAINED = math.radians(6)  # a smaller turn of unknown cause lies within the usual SDs,
+UNUSABLE = math.radians(7)  # and one beyond this leaves the angles unknown
+
 # Doubts
 JOLT_SDS = 5.0  # of a joint's innovation; real gait stays under 3.5, but for a patient's stumble
 JOLT_S = 0.3  # by which that may follow its cause

@@ -99,6 +99,21 @@ def turns_between(first: Array, second: Array) -> tuple[Array, Array]:
     return tilt, np.sqrt(np.maximum(whole**2 - tilt**2, 0))
 
 
+def add_to_mean(mean: Array, gait: Array) -> None:
+    """Add a gait's bearings to their mean, in place."""
+    axes = gait["axes"].copy()
+    axes[:, :2] *= np.sign((axes[:, 0] * mean["axes"][:, 0]).sum(axis=1))[:, None, None]
+    mean["windows"] += 1
+    left, _, right = np.linalg.svd(np.nan_to_num(mean["axes"] + axes / mean["windows"][:, None, None]))
+    mean["axes"] = left @ right
+
+
+def nearer_turn(before: Array, now: Array) -> Array:
+    """The rotation in the segment's axes from one bearing to another, as `turns_between` takes it."""
+    turns = [now["axes"].T @ flip @ before["axes"] for flip in (np.eye(3), HALF_TURN)]
+    return np.asarray(turns[0] if min(before["skew"], now["skew"]) > tuning.CLEAR_SKEW else max(turns, key=np.trace))
+
+
 def mirrored_tilt(before: Array, now: Array) -> Array:
     """The tilt between two bearings of one leg's segment, as the other leg's would make it in the same two gaits.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.imu.faults import tuning
-from estimators.imu.faults.slips.bearings import BEARING, turns_between
+from estimators.imu.faults.slips.bearings import BEARING, add_to_mean, turns_between
 from estimators.imu.faults.slips.levers import Levers, turned
 
 
@@ -75,7 +75,7 @@ class KnownGaits:
         if second > max(tuning.SHIFTED_TURN, most / tuning.ALONE) and len(self.joints) < tuning.GAITS_KEPT / 2:
             self.remember(self._calm.popleft(), levers)
         elif most < tuning.SMALL_SLIP and self.bearings["windows"][nearest, 0] < tuning.AVERAGED_WINDOWS:
-            _average(self.bearings[nearest], gait)
+            add_to_mean(self.bearings[nearest], gait)
             if self.bearings["windows"][nearest, 0] in tuning.LEVERS_RENEWED:
                 self.joints[nearest] = self.joints[nearest]._replace(links=levers.links, slopes=levers.slopes())
 
@@ -83,12 +83,3 @@ class KnownGaits:
         """A sensor had slipped. The gaits first seen after the `matched` one, which showed that, may hold the slip."""
         self.bearings = self.bearings[: matched + 1]
         self.joints = [one._replace(links=turned(one.links, index, turn)) for one in self.joints[: matched + 1]]
-
-
-def _average(mean: Array, gait: Array) -> None:
-    """Add a gait's bearings to their mean, in place."""
-    axes = gait["axes"].copy()
-    axes[:, :2] *= np.sign((axes[:, 0] * mean["axes"][:, 0]).sum(axis=1))[:, None, None]
-    mean["windows"] += 1
-    left, _, right = np.linalg.svd(np.nan_to_num(mean["axes"] + axes / mean["windows"][:, None, None]))
-    mean["axes"] = left @ right

@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from estimators.arrays import Array
 from estimators.body.sides import side_in
 from estimators.imu.faults import tuning
+from estimators.imu.faults.slips.audit import Audit, Correction
 from estimators.imu.faults.slips.bearings import (
     BEARING,
     HALF_TURN,
@@ -22,11 +23,12 @@ from estimators.imu.faults.slips.bearings import (
     mirrored_tilt,
     turns_between,
 )
+from estimators.imu.faults.slips.centres import Excerpt
 from estimators.imu.faults.slips.gaits import KnownGaits
 from estimators.imu.faults.slips.levers import Levers
 from estimators.imu.faults.slips.twists import PelvisAxis
 from estimators.imu.placement import LEGS, Placement, opposite, part
-from estimators.outputs import Notice
+from estimators.imu.sync.samples import is_present
 
 _UNNATURAL = {"pelvis": [0, 2], "thigh": [0, 2], "shank": [0, 2]}  # the axes about which it never turns alone
 
@@ -59,6 +61,7 @@ class SlipWatch:
         thighs = [index for index, name in enumerate(self._parts) if name == "thigh" and names[0] == "pelvis"]
         self.pelvis = PelvisAxis(thighs, np.array(placement.sensors[0].mount)) if thighs else None
         self._known = KnownGaits(self._legs, np.isin(self._parts, "foot"))
+        self.audit = Audit(self._legs, self.mendable, self._twins)
         self._shanks = {
             link.parent: link.child for link in placement.links() if self._parts[link.parent] == "thigh" and link.slip
         }
@@ -125,6 +128,21 @@ class SlipWatch:
     def mend(self, index: int, turn: Array) -> None:
         """Take note that a sensor's mount was turned."""
         self._known.mend(index, turn, self._matched[index])
+        self.audit.mend(index)
+
+    def check_slowly(self, ticks: Array, sensors: Array, links: Array, t: float, sound: bool) -> Correction | None:
+        """Give the window that was just reviewed to the `audit`, and take note of what that mends."""
+        gait = self._last
+        swinging = self.swinging and (gait["rate"][self._legs] > tuning.SWINGING_RATE / 2).all()
+        steady = swinging and self._steady_reviews[self._legs].all() and not self._curved(gait, self._legs)
+        if not (sound and steady and self.mendable.any() and is_present(ticks[:, self._watched]).all()):
+            self.audit.interrupt()
+            return None
+        found = self.audit.review(t, gait, Excerpt.of(ticks, sensors), links, self._known.twist_weights())
+        if found:
+            self._known.mend(found.sensor, found.turn, 0)
+            self.audit.mend(found.sensor)
+        return found
 
     def _curved(self, gaits: Array, among: Array) -> Array:
         """Whether each gait goes round a curve, by these sensors."""
@@ -143,6 +161,8 @@ class SlipWatch:
         common = np.nan_to_num(paces) @ witnesses / np.maximum(witnesses.sum(axis=0), 1)
         uneven = (np.abs(paces[..., None] - common[:, None]) > tuning.SAME_GAIT_RATE) & witnesses
         same = (apart < tuning.SAME_GAIT_TURN) & (np.abs(common) < tuning.SAME_GAIT_PACE) & ~uneven.any(axis=1)
+        yaws = (self._known.bearings["yaw"] - now["yaw"]) @ witnesses / np.maximum(witnesses.sum(axis=0), 1)
+        same &= np.abs(yaws) < tuning.CURVE_RATE  # a curve leans both legs one way, which a mirror would double
         has_twin = self._twins != np.arange(len(now))
         vouched = has_twin & (judged & sound)[self._twins]
         same &= ~vouched | (angles[:, self._twins] < tuning.SAME_TWIN_TURN)  # what both legs do is gait
@@ -263,17 +283,3 @@ class SlipWatch:
 def _clearly(difference: float, margin: float) -> int:
     """Its sign, or 0 within the margin."""
     return int(difference > margin) - int(difference < -margin)
-
-
-def mend_notices(t: float, segment: str, turn: Array) -> list[Notice]:
-    """Tell of a slip that was mended."""
-    text = (
-        f"The sensor on {segment} has turned by {np.degrees(Rotation.from_matrix(turn).magnitude()):.0f}° on its "
-        "segment, and was calibrated again from the gait. The strides in between are left out, and the zero of "
-        "the angles next to it may have moved by a few degrees. If the person has turned that segment instead, "
-        "the angles now hide it: stand, and calibrate again."
-    )
-    return [
-        Notice(t, "info", "calibrated", f"Calibrated {segment} again from the gait until {t:.1f} s."),
-        Notice(t, "warning", "imu_slipped", text),
-    ]
