@@ -12,6 +12,7 @@ from estimators.arrays import Array
 from estimators.body.ranges import impossible_ranges
 from estimators.body.sides import SIDES, other_side
 from estimators.gait.activity import (
+    NOT_GAIT,
     STAIRS,
     WALKING_STANCE_PERCENT,
     Footfall,
@@ -72,6 +73,8 @@ class _Leg:
     count: int = 0
     activity: str | None = None
     kept: bool = False  # the last stride was, and ended where this one starts
+    other_movement: bool = False  # it was no gait,
+    other_stepped: bool = False  # and the other foot struck in it
     length: float = 0.0  # of the last stride, by a foot's IMU
     recent: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_STRIDES))
     changes: deque[float] = field(default_factory=lambda: deque(maxlen=_RECENT_CHANGES))
@@ -159,7 +162,7 @@ class CycleCutter:
             leg.strike = strike.t
             if not 0 < strike.t - start <= LONGEST_STRIDE_S:
                 leg.recent.clear()
-                leg.kept = False
+                leg.kept = leg.other_movement = leg.other_stepped = False
             elif (leg.channels or self._footfalls) and start >= self.history.times[0]:
                 cycle = self._cut(Stride.among(self._events, strike.side, start, strike.t), strike)
                 cycles += [cycle] if cycle else []
@@ -193,6 +196,10 @@ class CycleCutter:
         other_movement = None if turns else STAIRS if stairs else not_gait(stride, last)
         activity = None if other_movement else gait_of(stride, measures)
         changed = activity != leg.activity and leg.activity is not None and leg.kept
+        if self._footfalls:  # a bout's first stride starts with a jump's landing, or with both feet standing
+            changed |= leg.other_movement or (leg.other_stepped and not stride.other_strikes)
+        leg.other_movement = other_movement == NOT_GAIT
+        leg.other_stepped = bool(stride.other_strikes)
         if activity != leg.activity:  # the strides before it say nothing of this one's pace
             leg.recent.clear()
             leg.activity = activity
