@@ -34,6 +34,7 @@ TOO_FEW = (
 )
 _ZEROS = ("not_upright", "mean", "straightest", "brief", "standing", "stated")  # from the worst
 _LAG_LEFT_S = 2 * fault_tuning.OTHER_LAG_SD_S  # more than a hip's lag is mismeasured by
+_MANY_LAGS = 3  # sensors with a lag, from which no two are likely to share a clock
 _ARM_LAG_S = 0.05  # and an arm's, which is raised too slowly to show less
 _LAG_ROUNDS = 2  # a late sensor may move in what was taken for standing, which spoils the first measurement
 
@@ -168,9 +169,10 @@ def _without_lags(count: int, calibrated: Callable[[Array], Calibration]) -> tup
 def _for_every_joint(lags: Array, joint_lags: Sequence[float], placement: Placement) -> Array:
     """The sensors' lags, with what they leave of a joint's added to all beyond it: every file may have its own."""
     added = np.zeros(len(lags))
+    least = 0.0 if np.count_nonzero(lags) >= _MANY_LAGS else _LAG_LEFT_S
     for link, joint in zip(placement.links(), joint_lags, strict=True):
         left = joint - (lags[link.child] - lags[link.parent])
-        added[link.child] = added[link.parent] + (left if abs(left) > _LAG_LEFT_S else 0.0)
+        added[link.child] = added[link.parent] + (left if abs(left) > least else 0.0)
     return lags + added
 
 
