@@ -21,6 +21,8 @@ def show(label: str, values: list[float] | Array, mean: bool = True) -> None:
 
 
 def walks() -> None:
+    hips = []
+    zeros = []
     for name, walk in ("overground", real.overground()), ("treadmill", real.treadmill()):
         print(f"{name + ', RMSE in degrees':46}" + "".join(f"{joint:>8}" for joint in JOINTS))
         result = run(in_turns(walk.imus))
@@ -32,7 +34,8 @@ def walks() -> None:
             show(f"{plane}, offset removed", [error.std() for error in errors])
             show(f"{plane}, as is", [rms(error) for error in errors])
             if plane == "rotation":
-                show("hip rotation, printing zero", [rms(walk.angles[f"hip_{side}_rotation"]) for side in "rl"])
+                hips += [rms(error) for joint, error in walk.errors(result, plane).items() if joint.startswith("hip")]
+                zeros += [rms(walk.angles[f"hip_{side}_rotation"]) for side in "rl"]
             print(f"  {plane}: {walk.within_two_sd(result, plane):.0%} of errors within 2 SD")
         rigid = walk.errors(run(in_turns(walk.imus), model="rigid"))
         show("flexion, offset removed, rigid model", [error.std() for error in rigid.values()])
@@ -42,6 +45,9 @@ def walks() -> None:
         for plane in PLANES[1:]:
             ranges = [np.ptp(result.degrees(f"knee_{side}_{plane}", walk.t)) for side in "rl"]
             show(f"range of knee {plane}, right and left", ranges, mean=False)
+    print("hip rotation, right and left of both walks")
+    show("as is", hips)
+    show("printing zero", zeros)
 
 
 def flexion_change(result: real.Run, clean: real.Run, t: Array, lag_s: float = 0.0) -> float:
@@ -141,13 +147,15 @@ def simulations() -> None:
     moved, largest = np.abs(errors - errors[0]).max(), np.abs(errors).max()
     print(f"an hour, worst joint angle and minute: drift {moved:.2f}°, error {largest:.2f}°")
     for model in "robust", "rigid":
-        result = run(in_turns(arm_imus()), model=model)
-        errors = arm_errors(result)[result.t > EIGHT_FROM_S]
-        near = np.abs(result.degrees("shoulder_r_adduction"))[result.t > EIGHT_FROM_S] > 80
-        print(
-            f"figure of eight, {model}: largest error {errors[near].max():.2f}° within 10° of gimbal lock, "
-            f"{errors[~near].max():.2f}° elsewhere"
-        )
+        worst = []
+        for seed in range(5):
+            result = run(in_turns(arm_imus(seed=seed)), model=model)
+            errors = arm_errors(result)[result.t > EIGHT_FROM_S]
+            near = np.abs(result.degrees("shoulder_r_adduction"))[result.t > EIGHT_FROM_S] > 80
+            worst.append((errors[near].max(), errors[~near].max()))
+        print(f"figure of eight, {model}: the largest error in each of five draws")
+        for label, values in zip(("within 10° of gimbal lock", "elsewhere"), np.transpose(worst), strict=True):
+            show(label, values, mean=False)
 
 
 if __name__ == "__main__":

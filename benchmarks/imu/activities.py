@@ -1,9 +1,9 @@
 """Wearables in daily life: an hour of activities with faults, real patients, running, and feet alone.
 
-`python -m benchmarks.imu.activities [MINUTES [SEED [SECONDS_BETWEEN_FAULTS]]]`
+`python -m benchmarks.imu.activities [MINUTES [SEED ...]] [--every SECONDS]`. An hour takes about four CPU-minutes.
 """
 
-import sys
+import argparse
 from collections import Counter
 
 import numpy as np
@@ -13,24 +13,25 @@ from devices.walker.wearer import Wearer, ordinary_plan
 from offline.trials.bouts import mean_measures
 from tests.support.data import require_data
 from tests.support.imu import gaits
-from tests.support.imu.activities import tally
+from tests.support.imu.activities import Tally, tally
 from tests.support.imu.faults import with_faults
 from tests.support.imu.gaits import strides, usable
 
 
-def hour(minutes: float = 60.0, seed: float = 0, every_s: float = 120.0) -> None:
-    wearer = Wearer(ordinary_plan(60 * minutes, int(seed)), int(seed))
+def hour(minutes: float, seed: int, every_s: float) -> dict[str, Tally]:
+    wearer = Wearer(ordinary_plan(60 * minutes, seed), seed)
     imus = list(Imus(wearer).series().values())
-    spoilt, faults = with_faults(imus, int(seed), every_s)
+    spoilt, faults = with_faults(imus, seed, every_s)
     clean = strides(imus)
-    print(f"{minutes:g} minutes of the wearer, seed {seed:g}")
-    runs = [("seven sensors", clean, clean, []), (f"with {len(faults)} faults", strides(spoilt), clean, faults)]
-    runs.append(("the same, live", strides(spoilt, live=True), clean, faults))
+    print(f"{minutes:g} minutes of the wearer, seed {seed}, {len(faults)} faults")
+    runs = [("seven sensors", clean, clean, []), ("with faults, from files", strides(spoilt), clean, faults)]
+    runs.append(("with faults, live", strides(spoilt, live=True), clean, faults))
     for part in "foot", "shank":
         alone = strides([imu for imu in imus if imu.sensor.startswith(part)])
         runs.append((f"{part} sensors alone", alone, alone, []))
+    tallies = {}
     for label, *run in runs:
-        found = tally(wearer, *run)  # type: ignore[arg-type]
+        found = tallies[label] = tally(wearer, *run)  # type: ignore[arg-type]
         print(
             f"  {label}: {found.usable} usable, {len(found.not_gait)} not gait, "
             f"{len(found.misnamed)} misnamed, {len(found.far_off)} far off "
@@ -41,6 +42,21 @@ def hour(minutes: float = 60.0, seed: float = 0, every_s: float = 120.0) -> None
                 max((f for f in faults if f.start < c.end), key=lambda f: f.start, default=None) for c in found.far_off
             ]
             print("    far off after:", dict(Counter(f and f"{f.kind} {f.segment} {f.start:.0f} s" for f in last)))
+    return tallies
+
+
+def hours(minutes: float, seeds: list[int], every_s: float) -> None:
+    results = {seed: hour(minutes, seed, every_s) for seed in seeds}
+    print(f"over {len(seeds)} seeds: usable strides in all; then the best and the worst seed")
+    for label in results[seeds[0]]:
+        found = {seed: tallies[label] for seed, tallies in results.items()}
+        wrong = sorted((one.wrong_share, seed) for seed, one in found.items())
+        kept = sorted((one.kept_share, seed) for seed, one in found.items())
+        print(
+            f"  {label:24}{sum(one.usable for one in found.values()):7}   "
+            f"wrong {wrong[0][0]:.2%} to {wrong[-1][0]:.2%} (seed {wrong[-1][1]})   "
+            f"kept {kept[-1][0]:.1%} to {kept[0][0]:.1%} (seed {kept[0][1]})"
+        )
 
 
 def patients() -> None:
@@ -70,8 +86,13 @@ def feet() -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("minutes", type=float, nargs="?", default=60.0)
+    parser.add_argument("seeds", type=int, nargs="*", default=[0])
+    parser.add_argument("--every", type=float, default=120.0, help="seconds between faults")
+    given = parser.parse_args()
     require_data("imu/stroke", "imu/stairs_and_ms", "imu/foot_events", "markers/run_treadmill")
     patients()
     running()
     feet()
-    hour(*map(float, sys.argv[1:]))
+    hours(given.minutes, given.seeds, given.every)
