@@ -264,7 +264,9 @@ class FaultMonitor:
         """Distrust a sensor at once, and name its fault when a whole window lies in it."""
         kind = self.conditions.kind(index)
         if kind in (None, kinds.TURNING, kinds.UNCHECKED, kinds.LATE):
-            self._recovery.detach(Finding(kinds.MISFIT, index), t, self._since(index, t - tuning.WINDOW_S - tuning.REVIEW_S))
+            self._recovery.detach(
+                Finding(kinds.MISFIT, index), t, self._since(index, t - tuning.WINDOW_S - tuning.REVIEW_S)
+            )
         condition = self.conditions[index]
         condition.reviews += 1
         if condition.reviews <= tuning.WINDOW_REVIEWS or condition.kind != kinds.MISFIT:

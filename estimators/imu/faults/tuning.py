@@ -72,6 +72,7 @@ LONE_SLIP = math.radians(40)  # without a joint: more than stairs change
 OVERTURNED = math.radians(75)  # no one segment leans so far on average while the legs swing
 TWIST_SCATTER = math.radians(2.5)  # RMS, of a limb's axis of swing; one that scatters more counts for less,
 PELVIS_SCATTER = math.radians(3.5)  # as a pelvis is at first taken to
+PELVIS_TWIST_WEIGHT = 0.6  # at most, towards a slip: a change of pace alone seems to twist a real pelvis by 7°
 HIPS_REVIEWS = 10  # between measurements of which way a pelvis faces, while nothing else suggests a slip
 HIPS_STEP_S = 0.09  # between looks at what the filter makes of that
 PELVIS_TILT = math.radians(8)  # by which it may tilt forwards or back from one gait to another

@@ -5,23 +5,28 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from devices.walker.sensors import Imus
 from devices.walker.walk import GaitChange, Walk
 from devices.walker.wearer import Wearer
 from estimators.imu.faults.lags import LagFinder
+from estimators.imu.faults.monitor import FaultMonitor
+from estimators.imu.faults.slips.watch import SlipWatch
 from estimators.imu.placement import Placement, Sensor
 from estimators.imu.sync.retime import LAG
 from tests.support.imu import faults, gaits
 from tests.support.imu.activities import tally
 from tests.support.imu.gaits import strides, usable
 from tests.support.imu.recordings import cut, in_turns, run
+from tests.support.imu.simulations import rms
 
 FORWARDS, LEFT, UP = np.eye(3)
 LEG = ("thigh_r", "shank_r", "foot_r")
 KNEES = ("thigh_l", "thigh_r", "shank_l", "shank_r")
 SCENES = {
     "walk": (LEG, [("walk", 19.9), ("walk", 8)]),
+    "long walk": (LEG, [("walk", 19.9), ("walk", 19.9), ("walk", 8)]),
     "sit": (LEG, [("walk", 9), ("sit", 5), ("walk", 16)]),
     "sit, two walks": (LEG, [("walk", 9), ("sit", 5), ("walk", 19.9), ("walk", 8)]),
     "jump": (LEG, [("walk", 9), ("jump", 12), ("walk", 14)]),
@@ -72,8 +77,65 @@ def test_one_segment_that_really_turns_is_not_mended(channel, degrees):
     assert not run(in_turns(list(Imus(walk, segments=LEG).series().values()))).warnings
 
 
+def blind(monkeypatch):
+    """Have the quick checks pass every sensor, so that only the audit can find a slip."""
+    monkeypatch.setattr(SlipWatch, "_has_slipped", lambda *_, **__: False)
+
+
+def test_a_mend_that_went_wrong_is_put_right(monkeypatch):
+    wearer, _, clean = scene("long walk")
+    astray = Rotation.from_rotvec(np.radians(7) * FORWARDS).as_matrix()
+    remount = FaultMonitor._remount
+
+    def remount_astray(monitor, index, turn, t):
+        remount(monitor, index, astray @ turn, t)
+        blind(monkeypatch)
+
+    monkeypatch.setattr(FaultMonitor, "_remount", remount_astray)
+    cycles = strides(spoilt("long walk", "foot_r", lambda imu: faults.slipped(imu, 14, 30, (1, 2, 0))))
+    assert not [cycle for cycle in tally(wearer, cycles, clean).far_off if cycle.start > 38]
+    assert usable(cycles)[-1].end > wearer.seconds - 3
+
+
+def audited(monkeypatch, imus):
+    blind(monkeypatch)
+    return run(in_turns(imus))
+
+
+def test_a_slip_that_was_missed_is_mended_late_and_says_so(monkeypatch):
+    imus = spoilt("long walk", "foot_r", lambda imu: faults.slipped(imu, 14, 8, LEFT))
+    result = audited(monkeypatch, imus)
+    assert "found late" in next(notice.text for notice in result.notices if notice.code == "imu_slipped")
+    t = np.arange(33, 37, 0.02)
+    truth = np.degrees(scene("long walk")[0].truth(t).angle("ankle_r_flexion"))
+    assert rms(result.degrees("ankle_r_flexion", t) - truth) < 2
+
+
+def test_a_foot_that_drops_is_neither_mended_nor_doubted(monkeypatch):
+    walk = Walk(seconds=32, stand_s=2, change=GaitChange(14, "ankle_r_flexion", np.radians(-8), width=2.0))
+    assert not audited(monkeypatch, list(Imus(walk, segments=LEG).series().values())).warnings
+
+
+def test_a_sudden_turn_that_no_joint_can_explain_stays_in_the_angles_and_widens_their_sd(monkeypatch):
+    walk = Walk(seconds=32, stand_s=2, change=GaitChange(14, "ankle_r_adduction", np.radians(8), width=2.0))
+    result = audited(monkeypatch, list(Imus(walk, segments=LEG).series().values()))
+    assert result.warnings == {"imu_mounting"}
+    before, after = result.states[1200], result.states[-1]
+    at = after.layout.channels.index("ankle_r_adduction")
+    assert np.degrees(np.sqrt(after.sd[at] ** 2 - before.sd[at] ** 2)) == pytest.approx(8, abs=1.5)
+    assert after.distrust
+
+
+def test_shanks_alone_keep_no_stride_that_joins_two_bouts():
+    wearer = Wearer([("stand", 2), ("walk", 8), ("jump", 4), ("walk", 6), ("walk", 6), ("sit", 4), ("walk", 6)], seed=1)
+    cycles = strides(list(Imus(wearer, ("shank_l", "shank_r")).series().values()))
+    found = tally(wearer, cycles, cycles)
+    assert not found.not_gait
+    assert found.kept_share == 1
+
+
 def test_a_paretic_foot_that_wanders_has_not_slipped(data):
-    assert "imu_slipped" not in run(in_turns(gaits.patient("stroke pp09"))).warnings
+    assert not {"imu_slipped", "imu_mounting"} & run(in_turns(gaits.patient("stroke pp09"))).warnings
 
 
 def test_a_patient_s_lone_foot_with_half_the_scale_gives_no_strides(data):

@@ -7,7 +7,7 @@ usual to it. Records are never learnt over. A sensor that alone departs from the
     it was mended, and not found right since    been mended wrongly, and is mended again
     its joints' centres have turned with it     slipped, and is mended
     they have stayed                            a wearer who has changed, so the record takes its new bearing
-    they cannot tell, and it came at once       an unknown cause: the SDs grow by the turn, and a large one costs strides
+    they cannot tell, and it came at once       an unknown cause: the SDs grow, and a large turn costs strides
     they cannot tell, and it came slowly        a wearer who tires, most likely, so nothing is done
 """
 
@@ -21,7 +21,13 @@ from scipy.spatial.transform import Rotation
 
 from estimators.arrays import Array
 from estimators.imu.faults import tuning
-from estimators.imu.faults.slips.bearings import add_to_mean, as_its_twin_changed, mirrored_tilt, nearer_turn, turns_between
+from estimators.imu.faults.slips.bearings import (
+    add_to_mean,
+    as_its_twin_changed,
+    mirrored_tilt,
+    nearer_turn,
+    turns_between,
+)
 from estimators.imu.faults.slips.centres import Excerpt, moved_with
 from estimators.imu.faults.slips.levers import turned
 
@@ -95,7 +101,7 @@ class Audit:
         now = _Record(t, mean, excerpt.sensors["mount"], links, (self._windows[0][1], excerpt))
         for then in self._records:
             tilts, twists = turns_between(then.bearings, mean)
-            angles = np.hypot(tilts, twists * twist_weights)
+            angles = np.hypot(tilts, twists * np.where(self._mended, 1.0, twist_weights))
             pace = np.median(np.log(mean["rate"] / then.bearings["rate"])[self._legs])
             usual = np.quantile(angles[self._legs], 0.5, method="lower")
             if usual < tuning.AUDIT_SAME_TURN and abs(pace) < tuning.SAME_GAIT_RATE:

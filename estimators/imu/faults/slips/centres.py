@@ -68,7 +68,7 @@ def moved_with(then: Sequence[Excerpt], now: Sequence[Excerpt], links: Array, in
     for gap, ridge in zip((_velocity_gap, _force_gap), tuning.LEVER_RIDGES, strict=True):
         stayed = moved = apart = 0.0
         for link in own:
-            before, after = (sum(_gram(gap, one, link, mounts) for one in part) for part in (then, now))
+            before, after = (np.sum([_gram(gap, one, link, mounts) for one in part], axis=0) for part in (then, now))
             turning = np.eye(8)
             lever = slice(0, 3) if link["parent"] == index else slice(4, 7)
             turning[lever, lever] = turn

@@ -25,6 +25,7 @@ class KnownGaits:
     def __init__(self, legs: Array, feet: Array) -> None:
         self.bearings = np.zeros((0, len(legs)), BEARING)
         self.joints: list[Joints] = []
+        self._legs = legs
         self._scatter = np.where(legs, tuning.TWIST_SCATTER, tuning.PELVIS_SCATTER) ** 2  # mean squares
         self._wander = feet * tuning.FOOT_WANDER**2  # likewise, of the whole turn
         self._calm: deque[Array] = deque(maxlen=tuning.WINDOW_REVIEWS)  # the last bearings, all in place
@@ -32,6 +33,10 @@ class KnownGaits:
     def twist_weights(self) -> Array:
         """A twist counts for less in a sensor whose axis scatters."""
         return tuning.TWIST_SCATTER / np.maximum(np.sqrt(self._scatter), tuning.TWIST_SCATTER)
+
+    def slip_weights(self) -> Array:
+        """Likewise as evidence of a slip, for which a pelvis's never counts in full."""
+        return np.minimum(self.twist_weights(), np.where(self._legs, 1.0, tuning.PELVIS_TWIST_WEIGHT))
 
     def usual_turns(self) -> Array:
         """Radians by which each sensor may seem turned in this person's gait. A paretic foot wanders by 10°."""

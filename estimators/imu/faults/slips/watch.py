@@ -138,7 +138,7 @@ class SlipWatch:
         if not (sound and steady and self.mendable.any() and is_present(ticks[:, self._watched]).all()):
             self.audit.interrupt()
             return None
-        found = self.audit.review(t, gait, Excerpt.of(ticks, sensors), links, self._known.twist_weights())
+        found = self.audit.review(t, gait, Excerpt.of(ticks, sensors), links, self._known.slip_weights())
         if found:
             self._known.mend(found.sensor, found.turn, 0)
             self.audit.mend(found.sensor)
@@ -212,7 +212,7 @@ class SlipWatch:
     ) -> bool:
         """Whether a turn is the sensor's and not the person's. `others` is the most that another sensor has turned."""
         vector = Rotation.from_matrix(turn).as_rotvec() @ levers.sensors["mount"][index]
-        weighed = vector * (1, 1, self._known.twist_weights()[index])
+        weighed = vector * (1, 1, self._known.slip_weights()[index])
         size = float(np.linalg.norm(weighed))
         alone = size > max(tuning.SMALL_SLIP, tuning.ALONE * others)
         if small and not alone:
