@@ -32,6 +32,7 @@ def keeping_earlier_files(command: str, arguments: Mapping[str, Any]) -> Iterato
     places = [_Place(Path(arguments[name]), line) for name in _OPTIONS if arguments.get(name)]
 
     def make_way(path: Path, new: Path | None) -> None:
+        path = path.absolute()
         if place := next((each for each in places if path.is_relative_to(each.out)), None):
             place.make_way(path, new)
 
@@ -48,7 +49,7 @@ class _Place:
     """`out` is a folder of results, or the one file that a command writes."""
 
     def __init__(self, out: Path, line: str) -> None:
-        self.out = out
+        self.out = out.absolute()  # as a command may make it
         self._line = line
         self._folder = out.parent if out.is_file() else out
         self._kept_in: Path | None = None
@@ -60,7 +61,7 @@ class _Place:
 
     def make_way(self, path: Path, new: Path | None) -> None:
         """`path` is about to be replaced by the file `new`, or deleted."""
-        name = path.relative_to(self._folder)
+        name = path.relative_to(self._folder.absolute())
         is_own = path.is_file() and self._stamps.get(name.as_posix()) == self._stamp(path)
         if path.is_file() and not is_own and not (new and filecmp.cmp(path, new, shallow=False)):
             self._kept_in = self._kept_in or self._new_folder()

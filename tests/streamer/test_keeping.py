@@ -1,5 +1,7 @@
 """What is in an `--out` folder is never lost."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from devices.files.cycles.writer import write_cycles
@@ -47,6 +49,15 @@ def test_other_norms_of_the_same_name_are_kept(cli, tmp_path):
     for _ in range(2):
         assert cli("norms", "build", "people.csv", "--harmonics", 2, "--out", "norms.json").status == 0
     assert kept(tmp_path, "norms.json") == [b"last year's"]
+
+
+def test_a_batch_keeps_what_lies_in_a_folder_given_by_a_relative_path(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("streamer.batch_workers.LocalWorkers", ThreadPoolExecutor)
+    (tmp_path / "study.csv").write_text("file\nwalk.c3d\n")
+    (tmp_path / "walk.c3d").write_bytes(b"damaged")
+    earlier = (tmp_path / "before" / "cycles.csv").read_bytes()
+    assert "replace earlier files (cycles.csv)" in cli("batch", "study.csv", "--out", "before").err
+    assert kept(tmp_path / "before", "cycles.csv") == [earlier]
 
 
 def test_a_result_without_a_successor_is_kept_too(tmp_path):
