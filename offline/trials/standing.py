@@ -4,6 +4,7 @@ Skin moves, so the distance between two markers of one segment varies over a str
 distance in standing lies within that range or close to it. Markers that were put on again, or on someone else, miss it.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -13,12 +14,21 @@ from estimators.body.models import LOWER_BODY
 from estimators.frames import MarkerSeries
 from estimators.markers.calibration.trial import CalibrationTrial
 from estimators.markers.calibration.tuning import FEWEST_DISTANCES
+from estimators.outputs import Cycle
 from estimators.settings import MarkerSettings
 
-_FRAMES = 1000  # of a pass; several strides
+_STRIDES = 16  # of both legs together; more would only take longer
 _RANGE_PERCENTILES = (5, 95)  # of a distance over the pass, without its outliers
 _MISSED_PERCENTILE = 75  # of the distances' misses, since a marker that moves across a distance does not change it
 _MISSED_M = 0.002  # twice the most that real passes miss their own standing trials by
+
+
+def first_strides(motion: MarkerSeries, cycles: Sequence[Cycle]) -> MarkerSeries | None:
+    """The frames to judge by. Part of a stride shows too little of a distance's range, as does standing still."""
+    inside = np.zeros(len(motion.t), dtype=bool)
+    for cycle in [cycle for cycle in cycles if cycle.activity][:_STRIDES]:
+        inside |= (cycle.start <= motion.t) & (motion.t <= cycle.end)
+    return replace(motion, t=motion.t[inside], xyz=motion.xyz[inside]) if inside.any() else None
 
 
 def placed_otherwise(static: MarkerSeries, motion: MarkerSeries, settings: MarkerSettings) -> bool:
@@ -29,8 +39,7 @@ def placed_otherwise(static: MarkerSeries, motion: MarkerSeries, settings: Marke
 def missed_m(static: MarkerSeries, motion: MarkerSeries, settings: MarkerSettings) -> float:
     """How far the standing distances lie outside their ranges in motion, without the worst marker; 0 if too few do."""
     standing = CalibrationTrial.of(static, settings)
-    first = replace(motion, t=motion.t[:_FRAMES], xyz=motion.xyz[:_FRAMES])
-    moving = CalibrationTrial.of(first, settings, standing.computed)
+    moving = CalibrationTrial.of(motion, settings, standing.computed)
     standing.upright(settings.up)
     moving.upright(settings.up, standing.to_world)
     segments = standing.markers.segments

@@ -21,7 +21,7 @@ from estimators.outputs import Output, State
 from estimators.tracker import Tracker
 from offline.trials.laboratory import EventSource, Laboratory
 from offline.trials.result import Tracked
-from offline.trials.standing import placed_otherwise
+from offline.trials.standing import first_strides, placed_otherwise
 
 log = logging.getLogger("gaitstream.track")
 
@@ -110,8 +110,9 @@ def _check_standing_trial(source: Input, result: Tracked) -> None:
         return
     if any(OTHER_PERSON in notice.text for notice in result.notices):
         return
-    with suppress(GaitstreamError):  # The first frames may have nobody in view.
-        if placed_otherwise(source.static, source.markers, source.setup.markers):
+    strides = first_strides(source.markers, result.cycles)
+    with suppress(GaitstreamError):  # Too few markers may be in view to tell the unit.
+        if strides is not None and placed_otherwise(source.static, strides, source.setup.markers):
             log.warning(
                 "The markers of %s do not sit as in the standing trial. Is that of another visit or person, or were "
                 "they put on again? Then the angles may be off by several degrees: give the standing trial that "
