@@ -68,7 +68,7 @@ class ImuAid:
 
     def correct(self, chain: Chain, t: float) -> None:
         """Add the sensors' measurements to the marker frame at time t."""
-        if chain is not self._chain:
+        if self._chain is None or chain.state is not self._chain.state:  # each thread has its own chain around it
             self._attach(chain)
         dt = min(max(t - self.t, 0.0), tuning.LONGEST_STEP_S)
         self.t = t

@@ -42,9 +42,13 @@ class Alignment:
     def __init__(self, count: int) -> None:
         self.sums = np.zeros(count, SUMS)
         self.models = np.zeros(count, MODEL)
-        self.learnt_s = self.sums["features"][:, CONSTANT, CONSTANT]  # a view: each sensor's seconds of movement
         self._earlier: deque[tuple[float, Array, Array]] = deque()  # time, models, and which of them may be used
         self._settled = np.zeros(count, dtype=bool)
+
+    @property
+    def learnt_s(self) -> Array:
+        """Each sensor's seconds of movement."""
+        return self.sums["features"][:, CONSTANT, CONSTANT]
 
     def forget(self, index: int) -> None:
         """Start again for a sensor that has moved on its segment, or lost its heading."""

@@ -1,3 +1,5 @@
+import copy
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 
@@ -6,6 +8,8 @@ import pytest
 
 from devices.walker.sensors import Cameras
 from estimators.frames import MarkerFrame
+from estimators.outputs import State
+from estimators.tracker import Tracker
 from tests.estimators.imu import scenes
 from tests.support.imu import recordings as real
 from tests.support.imu.recordings import cut, hide_leg, in_turns, run
@@ -68,3 +72,17 @@ def test_markers_go_on_when_the_imus_stop():
     result = fused([cut(imu, imu.t < 6) for imu in scenes.imus()], markers())
     assert len(result.states) == len(markers().t)
     assert scenes.worst(result, plane="flexion") < 0.7
+
+
+def test_the_alignments_outlast_a_change_of_thread_and_a_copy():
+    frames = list(in_turns(scenes.imus(), hide_leg(markers(), "l", 9, 12)))
+    frames = [frame for frame in frames if np.max(frame.t) < 10.5]
+    early, late = (sum(np.max(frame.t) < t for frame in frames) for t in (4.0, 9.5))
+    tracker = Tracker()
+    outputs = [output for frame in frames[:early] for output in tracker.feed(frame)]
+    tracker = copy.deepcopy(tracker)
+    outputs += [output for frame in frames[early:late] for output in tracker.feed(frame)]
+    with ThreadPoolExecutor(1) as pool:
+        outputs += pool.submit(list, tracker.run(frames[late:])).result()
+    angles = [output.angles for output in outputs if isinstance(output, State)]
+    np.testing.assert_allclose(angles, [state.angles for state in run(frames).states], atol=1e-9)
