@@ -73,8 +73,10 @@ class Tracker:
 
     def feed(self, frame: Frame) -> list[Output]:
         """Take a frame. The one that completes calibration also gives the states of the frames held until then."""
-        if self._steady is not None and isinstance(frame, MarkerFrame) and (outputs := self._steady.feed(frame)):
-            return self._gait.feed_steady(outputs)
+        if self._steady is not None and isinstance(frame, MarkerFrame):
+            outputs = self._steady.feed(frame)
+            if outputs is not None:
+                return self._gait.feed_steady(outputs)
         return self._feed_capture(frame) if self._capturing else self._feed_engine(frame)
 
     def feed_all(self, frames: Iterable[Frame]) -> Iterator[list[Output]]:

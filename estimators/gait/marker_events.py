@@ -7,6 +7,7 @@ in running, so each event is then timed from the states around its turning point
 
 import math
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -69,6 +70,7 @@ class KinematicEvents:
         for point in "heel", "toe":
             each[point] = [keep_point(layout, f"{point}_{side}", columns) for side in self._sides]
         self.feet = Feet(each, np.full((len(each), len(_KINDS)), math.inf), np.zeros(1), np.full(1, -math.inf))
+        self._meanings = list(product(self._sides, _KINDS))  # of the times in `feet.found`
         self.history = History(HISTORY_S, columns)
         self.last_t = -math.inf
 
@@ -98,15 +100,12 @@ class KinematicEvents:
         return events
 
     def found(self) -> list[Event]:
-        """The events that the last `look` made certain. Each is given once."""
-        found = self.feet.found.tolist()
-        self.feet.found.fill(math.inf)
-        return [
-            Event(t, side, kind)
-            for side, times in zip(self._sides, found, strict=True)
-            for kind, t in zip(_KINDS, times, strict=True)
-            if t < math.inf
-        ]
+        """The events that the last `look` made certain."""
+        events = []
+        for place, (side, kind) in enumerate(self._meanings):
+            if (t := self.feet.found.item(place)) < math.inf:
+                events.append(Event(t, side, kind))
+        return events
 
 
 @brief

@@ -17,6 +17,7 @@ from estimators.numerics.jit import brief, entry_point
 from estimators.outputs import Cycle, Event, Layout, Output, State
 
 _KEPT_CHANGES = 16  # of trial; events and strides come within seconds of their states
+_FULL, _EVENTS = 1, 2  # bits of news from a kernel: a history must be trimmed; events have been found
 
 
 class GaitStream:
@@ -46,17 +47,18 @@ class GaitStream:
         return merged
 
     def feed_steady(self, outputs: list[Output]) -> list[Output]:
-        """Likewise for a marker state and its notices, if it follows the last one fed without a gap or distrust."""
-        state = outputs[0]
+        """Likewise for the outputs of a marker frame that comes on time after the last state."""
+        state = outputs[0] if outputs else None
         markers = self._markers
-        assert markers is not None and isinstance(state, State)
-        if events := markers.follow_one(state.t, state.values):
-            outputs[1:1] = self._cut(markers.cutter, events)
+        if markers is None or not isinstance(state, State):
+            return self.feed(outputs)
+        if found := markers.follow_one(state, state.t):
+            outputs[1:1] = self._cut(markers.cutter, found)
         self._trials.add(state.t, state.trial)
         return outputs
 
     def feed_run(self, states: list[State], times: Array, values: Array) -> list[Output]:
-        """Likewise for many such states of one trial. Each has a row of `values`."""
+        """Likewise for many such states, of one trial and with no distrust. Each has a row of `values`."""
         merged = self.feed_steady([states[0]])
         markers = self._markers
         assert markers is not None
@@ -172,51 +174,53 @@ class _MarkerGait:
         if not self.events.follows(t):
             events = self.events.feed(state, t)
             return events, self.cutter.feed(state, events, t)
-        if state.distrust:
-            self.cutter.distrusted.add(state, self.cutter.last_t, t)
-        found = self.follow_one(t, state.values)
+        found = self.follow_one(state, t)
         return (found, self.cutter.take(found)) if found else None
 
-    def follow_one(self, t: float, values: Array) -> list[Event] | None:
+    def follow_one(self, state: State, t: float) -> list[Event] | None:
         """Take a state that follows the last, and give the events that it confirms."""
         events = self.events
         cutter = self.cutter
+        if state.distrust:
+            cutter.distrusted.add(state, cutter.last_t, t)
         events.last_t = cutter.last_t = t
-        if self._follow_one(events.feet, events.history.table, cutter.history.table, t, values):
-            return self._attend()
-        return None
+        news = self._follow_one(events.feet, events.history.table, cutter.history.table, t, state.values)
+        return self._attend(news) if news else None
 
     def follow(self, times: Array, values: Array) -> tuple[int, list[Event]]:
         """Take many, at most up to the next events. Gives how many, and those events."""
         events = self.events
         cutter = self.cutter
-        count = self._follow(events.feet, events.history.table, cutter.history.table, times, values)
+        count, news = self._follow(events.feet, events.history.table, cutter.history.table, times, values)
         events.last_t = cutter.last_t = times.item(count - 1)
-        return count, self._attend()
+        return count, self._attend(news)
 
     @cached_property
-    def _follow(self) -> Callable[..., int]:
+    def _follow(self) -> Callable[..., tuple[int, int]]:
         """Compiled when it is first needed, which in a service is never."""
         tables = self.events.feet, self.events.history.table, self.cutter.history.table
         return entry_point(_follow, *tables, ANY_VALUES, ANY_VALUES[None])
 
-    def _attend(self) -> list[Event]:
-        self.events.history.trim()
-        self.cutter.history.trim()
-        return self.events.found()
+    def _attend(self, news: int) -> list[Event]:
+        if news & _FULL:
+            self.events.history.trim()
+            self.cutter.history.trim()
+        return self.events.found() if news & _EVENTS else []
 
 
 @brief
-def _follow_one(feet: Feet, recent: Table, strides: Table, t: float, values: Array) -> bool:
-    """Keep a state in both histories and look at the feet. True if there are events, or a history is full."""
+def _follow_one(feet: Feet, recent: Table, strides: Table, t: float, values: Array) -> int:
+    """Keep a state in both histories and look at the feet. Gives the news: `_FULL`, `_EVENTS`, both or 0."""
     full = put(recent, t, values) | put(strides, t, values)
-    return (look_is_due(feet, t) and look(recent, feet, SETTLE_S)) or full
+    found = look_is_due(feet, t) and look(recent, feet, SETTLE_S)
+    return _FULL * full + _EVENTS * found
 
 
 @brief
-def _follow(feet: Feet, recent: Table, strides: Table, times: Array, values: Array) -> int:
-    """The same for each row of `values`, until that is true. Gives how many were taken."""
+def _follow(feet: Feet, recent: Table, strides: Table, times: Array, values: Array) -> tuple[int, int]:
+    """The same for each row of `values`, until there is news. Gives how many were taken, and the news."""
     for k in range(len(times)):
-        if _follow_one(feet, recent, strides, times[k], values[k]):
-            return k + 1
-    return len(times)
+        news = _follow_one(feet, recent, strides, times[k], values[k])
+        if news:
+            return k + 1, news
+    return len(times), 0

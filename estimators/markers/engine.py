@@ -49,7 +49,7 @@ class MarkerEngine:
     ) -> None:
         self.filter: MarkerFilter | None = None
         self.timer = FrameTimer()
-        self.steady: SteadyFrames | None = None  # takes the frames while they are ordinary
+        self.steady: SteadyFrames | None = None  # takes the frames while they are on time
         self._settings = settings
         self._smooth = smooth
         self._attempts = Attempts(settings, static, stale)
@@ -83,8 +83,8 @@ class MarkerEngine:
 
     def feed(self, frame: MarkerFrame) -> list[Output]:
         if self.steady is not None:
-            if (ordinary := self.steady.feed(frame)) is not None:
-                return ordinary
+            if (taken := self.steady.feed(frame)) is not None:
+                return taken
             self._end_steady()
         timed, notice = self.timer.time(frame)
         outputs = [] if timed is None else self._take(timed)

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from estimators.arrays import Array
 from estimators.body.sides import SIDES
 from estimators.filter.observability import FreeMotion, Observability, check_markers
 from estimators.markers import cross_talk
 from estimators.markers.tracking.filter import MarkerFilter
-from estimators.markers.tracking.gating import HIDDEN, REJECTED, RELABELLED, USED
+from estimators.markers.tracking.gating import HIDDEN, REJECTED, RELABELLED, USED, Markers
+from estimators.numerics.jit import brief, pinned
 from estimators.outputs import Notice, State
 
 _POOR_FIT = 0.025  # m, the mean over markers: more than the skin's movement explains
@@ -36,8 +38,8 @@ class HealthCheck:
         self.cross_talk = cross_talk.CrossTalk(marker_filter.layout)
         self._filter = marker_filter
         self._whole_legs = whole_legs
-        self._seen_before = [0] * len(marker_filter.layout.markers)
-        self._unseen = [False] * len(marker_filter.layout.markers)
+        self._seen_before = np.zeros(len(marker_filter.layout.markers), np.int64)
+        self._unseen = np.zeros(len(marker_filter.layout.markers), bool)
         self._limits = [
             (channel, marker_filter.layout.channels.index(channel), *limits)
             for pattern, limits in _LIMITS.items()
@@ -94,7 +96,7 @@ class HealthCheck:
         m = self._filter.markers
         names = np.array(self._filter.layout.markers)
         return {
-            "residual_mm": 1000 * float(m.noise["mean_residual"][0]),
+            "residual_mm": 1000 * _mean_residual(m),
             "noise_mm": 1000 * math.sqrt(m.noise["variance"][0]),
             "hidden": names[m.use == HIDDEN].tolist(),
             "rejected": names[m.use == REJECTED].tolist(),
@@ -103,7 +105,7 @@ class HealthCheck:
         }
 
     def _poor_fit(self) -> str | None:
-        error = 1000 * self._filter.markers.noise["mean_residual"][0]
+        error = 1000 * _mean_residual(self._filter.markers)
         advice = "Check that none has moved, and calibrate again."
         return f"Markers are {error:.0f} mm from the model on average. {advice}" if error > 1000 * _POOR_FIT else None
 
@@ -116,17 +118,35 @@ class HealthCheck:
 
     def _lost_joints(self) -> str | None:
         """Joints left free by markers that have been out of use since the last review."""
-        seen = [uses[USED] + uses[RELABELLED] for uses in self._filter.markers.counts.tolist()]
-        started = any(self._seen_before)
-        unseen = [started and now == before for now, before in zip(seen, self._seen_before, strict=True)]
-        changed = unseen != self._unseen
-        self._seen_before = seen
-        self._unseen = unseen
-        if not changed or all(unseen) or not any(unseen):
+        unseen = self._unseen
+        changed = _find_unseen(self._filter.markers, self._seen_before, unseen)
+        if not changed or unseen.all() or not unseen.any():
             return None
         lost = [joint for joint in self._check(unseen).unobservable if joint not in self._known_free]
         names = ", ".join(np.array(self._filter.layout.markers)[unseen])
         return f"Without {names}, out of use for a second now, {', '.join(lost)} cannot be measured." if lost else None
+
+
+@pinned
+@brief
+def _mean_residual(m: Markers) -> float:
+    return m.noise[0].mean_residual
+
+
+@pinned
+@brief
+def _find_unseen(m: Markers, seen_before: Array, unseen: Array) -> bool:
+    """Update each marker's count of uses, and whether that has stood still. True if `unseen` has changed."""
+    started = changed = False
+    for count in seen_before:
+        started |= count > 0
+    for i in range(len(unseen)):
+        seen = m.counts[i, USED] + m.counts[i, RELABELLED]
+        gone = started and seen == seen_before[i]
+        changed |= gone != unseen[i]
+        seen_before[i] = seen
+        unseen[i] = gone
+    return changed
 
 
 def _is_guessed(state: State) -> bool:

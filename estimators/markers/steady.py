@@ -1,14 +1,13 @@
-"""The short way for ordinary frames: on time, with the labels of the last, and FINE.
+"""The short way for frames that are on time and have the labels of the last.
 
-For these the engine, the clock and the filter only add up time. So each says for how long it has nothing else to do,
-the frames go straight to the compiled step until then, and the clock and the filter catch up afterwards. No rule is
-decided here: a frame that is in any doubt goes the long way.
+For these the engine and the clock only add up time, and so does the filter while they are FINE and no check is due.
+Each says for how long it has nothing else to do, the frames go straight to the compiled step until then, and the clock
+and the filter catch up afterwards. No rule is decided here: a frame in any doubt goes to the filter, or the long way.
 """
 
 import math
-from collections import deque
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby, islice, repeat
 from typing import NamedTuple, cast
 
@@ -20,6 +19,7 @@ from estimators.markers.health import HealthCheck
 from estimators.markers.held import FrameTimer, TimedFrame
 from estimators.markers.tracking.doubts import GAP_S
 from estimators.markers.tracking.filter import MarkerFilter
+from estimators.markers.tracking.refit import points_of
 from estimators.markers.tracking.step import FINE
 from estimators.outputs import Notice, Output, State
 from estimators.timing.frames import is_one_period
@@ -63,7 +63,13 @@ class Run(NamedTuple):
 
 
 class SteadyFrames:
-    """Takes the ordinary frames after `last`. Once it has turned one down it must be ended, and that frame fed on."""
+    """Takes the frames after `last`. Once it has turned one down it must be ended, and that frame fed on."""
+
+    # Set by `_plan`
+    _until: float  # frames before this time go straight to the step,
+    _may_filter: bool  # and whether later ones may go to the filter
+    _watching: bool
+    _due: float  # the time of the next review
 
     def __init__(self, timer: FrameTimer, marker_filter: MarkerFilter, health: HealthCheck, last: TimedFrame) -> None:
         self._timer = timer
@@ -73,46 +79,56 @@ class SteadyFrames:
         self._shape = last.xyz.shape
         self._period = timer.clock.steady_period
         self._t = last.t
-        self._until = last.t + marker_filter.quiet_s() - _MARGIN_S
         self._step = marker_filter.stepper.one
         self._layout = marker_filter.layout
+        self._new_values = partial(np.empty, self._layout.size)
+        # The clock needs the last two frames' points. The two arrays take turns.
+        self._before = np.empty(self._shape)
+        self._last = last.xyz.copy()
+        # What the filter has yet to catch up on
         self._steps: list[float] = []
-        # The clock needs the last two frames' points. A watch on the body needs all, and puts off the reviews.
-        self._watching = marker_filter.body.watching
-        self._recent: deque[Array] = deque(maxlen=None if self._watching else 2)
-        self._due = math.inf if self._watching else health.due
+        self._watched: list[Array] = []
         self._state: State | None = None
+        self._plan()
 
     @staticmethod
     def can_begin(timer: FrameTimer, marker_filter: MarkerFilter) -> bool:
-        """Whether the clock and the filter would have nothing to do for an ordinary frame."""
-        quiet_s = marker_filter.quiet_s()
-        return quiet_s > 0 and timer.clock.steady_period < min(quiet_s, _LONGEST_PERIOD_S)
+        """Whether a next frame that is on time could be taken."""
+        if not (marker_filter.is_up_to_date and timer.clock.steady_period < _LONGEST_PERIOD_S):
+            return False
+        return not marker_filter.body.watching or timer.clock.steady_period < marker_filter.quiet_s()
 
     def feed(self, frame: MarkerFrame) -> list[Output] | None:
-        """The frame's outputs, or None if it is not ordinary."""
+        """The frame's outputs, or None if it must go the long way."""
         t = float(frame.t)
         dt = t - self._t
         names = frame.names
-        if not (t < self._until and is_one_period(dt, self._period) and (names is self._names or names == self._names)):
+        if not (is_one_period(dt, self._period) and (names is self._names or names == self._names)):
             return None
-        if getattr(frame.xyz, "shape", None) != self._shape:
+        quiet = t < self._until
+        if not (quiet or self._may_filter) or getattr(frame.xyz, "shape", None) != self._shape:
             return None
-        xyz = np.array(frame.xyz, float, order="C")
-        values = np.empty(self._layout.size)
+        xyz = self._before
+        xyz[...] = frame.xyz
+        self._before = self._last
+        self._last = xyz
+        self._t = t
+        self._timer.counts["frames"] += 1
+        if not quiet:
+            return self._through_filter(frame.seq, dt)
+        values = self._new_values()
         outcome = self._step(xyz, dt, False, False, values)
         if outcome != FINE:
-            self._hand_over(outcome, values)
-            return None
-        self._t = t
+            self._filter.ahead = outcome, values
+            return self._through_filter(frame.seq, dt)
         self._steps.append(dt)
-        self._recent.append(xyz)
-        self._timer.counts["frames"] += 1
+        if self._watching:
+            self._watched.append(self._filter.markers.measured.copy())
         state = self._state = State(t, frame.seq, self._layout, values, (), None, self._timer.trial)
         return [state] if t < self._due else [state, *self._review(state)]
 
     def run(self, block: Block, first: int) -> Run | None:
-        """The ordinary frames of a block from the `first` on, up to the next review. None if the first is not one."""
+        """A block's FINE frames from the `first` on, up to the next review or check. None if there are none."""
         if block.names != self._names or self._until < self._t:
             return None
         stamps, xyz, numbers = block.stacked
@@ -122,7 +138,8 @@ class SteadyFrames:
         values = np.empty((len(steps), self._layout.size))
         count, outcome = self._filter.stepper.many(xyz[first : first + len(steps)], np.array(steps), values)
         if outcome != FINE:
-            self._hand_over(outcome, values[count].copy())
+            self._filter.ahead = outcome, values[count].copy()
+            self._until = -math.inf
         if not count:
             return None
         taken = slice(first, first + count)
@@ -131,16 +148,48 @@ class SteadyFrames:
         state = self._state = states[-1]
         self._t = state.t
         self._steps += steps[:count]
-        self._recent.extend(xyz[taken] if self._watching else xyz[taken][-2:].copy())
+        self._before[:] = xyz[taken][-2] if count > 1 else self._last
+        self._last[:] = xyz[taken][-1]
+        if self._watching:
+            m = self._filter.markers
+            self._watched += [points_of(m, points, m.column) for points in xyz[taken]]
         self._timer.counts["frames"] += count
         return Run(states, np.array(stamps[taken]), values[:count], [] if state.t < self._due else self._review(state))
 
     def end(self) -> None:
         """Bring the clock and the filter up to the last frame that was taken."""
         self._until = -math.inf
+        self._may_filter = False
         if self._state is not None:
-            self._timer.clock.catch_up(self._t, self._steps[-1], self._state.seq, self._recent)
-            self._filter.catch_up(self._steps, self._recent, self._state)
+            self._timer.clock.catch_up(self._t, self._steps[-1], self._state.seq, self._before, self._last)
+            self._catch_up_filter(self._state)
+
+    def _plan(self) -> None:
+        """Ask the filter, which has had every frame so far, what the next ones may skip."""
+        marker_filter = self._filter
+        self._until = self._t + marker_filter.quiet_s() - _MARGIN_S
+        # A watch on the body needs every frame's points, and puts off the reviews. Its verdict is for the engine.
+        self._watching = marker_filter.body.watching
+        self._may_filter = marker_filter.is_up_to_date and not self._watching
+        self._due = math.inf if self._watching else self._health.due
+
+    def _through_filter(self, seq: int | None, dt: float) -> list[Output]:
+        """The outputs of the latest frame, which needs more of the filter than a step."""
+        t = self._t
+        self._timer.clock.catch_up(t, dt, seq, self._before, self._last)
+        if self._state is not None:
+            self._catch_up_filter(self._state)
+        outputs = self._filter.feed(TimedFrame(t, seq, self._names, self._last, t, dt, self._timer.trial))
+        assert self._filter.state is not None
+        outputs += self._health.review(self._filter.state)
+        self._plan()
+        return outputs
+
+    def _catch_up_filter(self, latest: State) -> None:
+        self._filter.catch_up(self._steps, self._watched, latest)
+        self._steps = []
+        self._watched = []
+        self._state = None
 
     def _ordinary_steps(self, stamps: list[float]) -> list[float]:
         """The steps to as many of the next stamps as are on time, up to the one at which a review is due."""
@@ -154,11 +203,6 @@ class SteadyFrames:
             if t >= self._due:
                 break
         return steps
-
-    def _hand_over(self, outcome: int, values: Array) -> None:
-        """The next frame has been stepped, and must go on the long way."""
-        self._filter.ahead = outcome, values
-        self._until = -math.inf
 
     def _review(self, state: State) -> list[Notice]:
         notices = self._health.review(state)

@@ -7,7 +7,6 @@ steps' true lengths. While the stamps agree with that, they are taken as they ar
 """
 
 import math
-from collections.abc import Iterable
 from enum import Enum, auto
 
 from estimators.arrays import Array
@@ -105,12 +104,13 @@ class FrameClock:
         """The step for which a stamp is taken as it is, and nothing more is done. Infinite if there is none."""
         return self._period if self._steady and self.fault is None else math.inf
 
-    def catch_up(self, stamp: float, step: float, seq: int | None, xyz: Iterable[Array]) -> None:
-        """Frames have come a `steady_period` apart. This is the latest, with the `xyz` of the last one or two."""
+    def catch_up(self, stamp: float, step: float, seq: int | None, before: Array, last: Array) -> None:
+        """Frames have come a `steady_period` apart. This is the latest, with the `xyz` of the last two."""
         self._stamp = self.taken = stamp
         self._stamp_step = self.step = step
         self._seq = seq
-        self._before, self._last = [self._last, *xyz][-2:]
+        self._before = before
+        self._last = last
 
     def _place_uneven(self, stamp: float, stamp_step: float, seq: int | None, xyz: Array) -> bool:
         self._steady = False

@@ -1,5 +1,6 @@
 import copy
 import pickle
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from devices.walker.sensors import Imus
 from devices.walker.walk import Walk
 from estimators.errors import GaitstreamError
 from estimators.frames import MarkerSeries
+from estimators.markers.held import FrameTimer
 from estimators.markers.steady import SteadyFrames
+from estimators.markers.tracking.filter import MarkerFilter
 from estimators.markers.tracking.stepper import Stepper
 from estimators.outputs import Cycle, Event, State
 from estimators.tracker import Tracker
@@ -130,11 +133,13 @@ def all_at_once(tracker, frames):
 @pytest.mark.parametrize("feed", [one_by_one, all_at_once])
 def test_the_short_way_gives_just_what_the_long_way_does(feed, monkeypatch):
     frames = troubled_frames()
-    taken = []
-    end = SteadyFrames.end
-    monkeypatch.setattr(SteadyFrames, "end", lambda steady: (taken.append(len(steady._steps)), end(steady)))
+    calls = Counter()
+    for owner, name in (FrameTimer, "time"), (MarkerFilter, "feed"), (SteadyFrames, "end"):
+        call = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given, call=call, name=name: calls.update([name]) or call(*given))
     short = told(frames, feed)
-    assert sum(taken) > 500 and len(taken) > 8
+    assert calls["end"] > 5
+    assert calls["time"] + 100 < calls["feed"] < len(frames) - 500  # Doubtful frames skip the clock, others both.
     monkeypatch.setattr(SteadyFrames, "can_begin", lambda *_: False)
     assert short == told(frames, one_by_one)
 

@@ -114,20 +114,25 @@ class MarkerFilter:
         self._fine = outcome == step.FINE
         return self._out.take()
 
+    @property
+    def is_up_to_date(self) -> bool:
+        """Whether the latest frame's state has been given out, from the markers alone."""
+        return self._dt == 0 and self.aid is None and not self._out.smooths
+
     def quiet_s(self) -> float:
         """For how long frames without a gap need only the `stepper` and a `catch_up`, as long as they are FINE."""
-        if self._fine and self.aid is None and not self._out.smooths and self._doubts.are_over(self._now):
+        if self._fine and self.is_up_to_date and self._doubts.are_over(self._now):
             return min(self._checked + _CHECK_EVERY_S - self._now, self.body.left_s)
         return 0.0
 
-    def catch_up(self, steps: list[float], frames: Iterable[Array], latest: State) -> None:
-        """Such frames have been given out, after these steps in seconds. A watch on the body needs all their points."""
+    def catch_up(self, steps: list[float], points: Iterable[Array], latest: State) -> None:
+        """Such frames have been given out, after these steps in seconds. A watch on the body needs their `points`."""
         self._now = self._sound = reduce(add, steps, self._now)  # `sum` would round otherwise than `feed` does
         self._doubts.catch_up(steps)
         self.state = self._trusted = latest
         if self.body.watching:
-            for xyz, dt in zip(frames, steps, strict=True):
-                self.body.add(refit.points_of(self.markers, xyz, self.markers.column), dt)
+            for measured, dt in zip(points, steps, strict=True):
+                self.body.add(measured, dt)
 
     def drain(self) -> list[Output]:
         """The states that still wait to be smoothed."""

@@ -35,7 +35,7 @@ class Outbox:
         self._markers = markers
         self._smoothed_markers = markers.copy() if smooth else markers
         self._readout = readout
-        self._names = np.array(names)
+        self._names = names
         self._smoother: Smoother[_Seen] | None = Smoother(chain) if smooth else None
         self._outputs: list[Output] = []
         self._next_blame = -math.inf
@@ -94,7 +94,7 @@ class Outbox:
             (REJECTED, "markers_rejected", "cannot be where the cameras put them, and are left out"),
         ):
             if count(self._markers, use):
-                names = self._names[self._markers.use == use]
+                names = [name for name, own in zip(self._names, self._markers.use.tolist(), strict=True) if own == use]
                 self._next_blame = now + _NOTICE_EVERY_S
                 self.warn(t, code, f"These markers {text}: {', '.join(names)}.")
         # These cost strides although they pass the gate.
@@ -104,5 +104,6 @@ class Outbox:
                 t,
                 "poor_fit",
                 f"These markers stray far from their places, so that leg's stride is left out: "
-                f"{', '.join(self._names[far])}. Look for a loose marker, a wrong label or a badly filled gap.",
+                f"{', '.join(self._names[i] for i in far)}. "
+                "Look for a loose marker, a wrong label or a badly filled gap.",
             )

@@ -11,8 +11,8 @@ from estimators.filter.state import Chain
 from estimators.gait.history import facing
 from estimators.lie.vec3 import ZERO, dot, mat, put_mat, put_row, row, sub
 from estimators.markers.labels.recognise import key_of
-from estimators.markers.tracking.gating import USED, Markers
-from estimators.markers.tracking.refit import FIT_WITHIN, Fit, count, visible
+from estimators.markers.tracking.gating import HIDDEN, USED, Markers
+from estimators.markers.tracking.refit import FIT_WITHIN, Fit
 from estimators.markers.tracking.step import HIGHEST_NOISE, LOWEST_NOISE
 from estimators.numerics.jit import brief, pinned
 from estimators.outputs import State
@@ -71,22 +71,32 @@ def has_turned(c: Chain, earlier: State) -> bool:
     return bool(x * left_y - y * left_x < _SAME_WAY * math.hypot(left_x, left_y))
 
 
+@pinned
+@brief
 def would_mend(c: Chain, m: Markers, fitted: Chain) -> bool:
     """Whether starting from a fit would change the markers in use or the pose, and not merely jolt the angles.
 
     A fit can score better in the same pose, by shedding a marker that skin has carried off.
     """
-    return count(m, USED) < visible(m) or is_wrong(c, m, fitted, m.use == USED)
+    for i in range(len(m.joint)):
+        if m.use[i] != HIDDEN and (m.use[i] != USED or _differs(c, fitted, m.joint[i])):
+            return True
+    return False
 
 
 @pinned
 @brief
 def is_wrong(c: Chain, m: Markers, fitted: Chain, among: Array) -> bool:
     """Whether the fit has a segment in quite another pose, of those whose markers are true in `among`."""
+    wrong = False
     for i in range(len(m.joint)):
-        a = mat(c.state.world, m.joint[i])
-        b = mat(fitted.state.world, m.joint[i])
-        # The trace of one rotation's transpose times another is 1 + 2 cos(angle).
-        if among[i] and dot(a[0], b[0]) + dot(a[1], b[1]) + dot(a[2], b[2]) < 1 + 2 * _OTHER_POSE:
-            return True
-    return False
+        wrong |= among[i] and _differs(c, fitted, m.joint[i])
+    return wrong
+
+
+@brief
+def _differs(c: Chain, fitted: Chain, joint: int) -> bool:
+    a = mat(c.state.world, joint)
+    b = mat(fitted.state.world, joint)
+    # The trace of one rotation's transpose times another is 1 + 2 cos(angle).
+    return dot(a[0], b[0]) + dot(a[1], b[1]) + dot(a[2], b[2]) < 1 + 2 * _OTHER_POSE
