@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.imu.calibration import tuning
 from estimators.imu.calibration.calibrate import Calibration, calibrate
+from estimators.imu.calibration.held_angles import HeldAngles
 from estimators.imu.calibration.standing import Attempt, StandingWatch
 from estimators.imu.calibration.warnings import find_warnings
 from estimators.imu.faults import kinds
@@ -61,10 +62,10 @@ class Candidate(NamedTuple):
 class Calibrator:
     """Keeps the `best` calibration that a watch has had the evidence for."""
 
-    def __init__(self, watch: StandingWatch, standing_deg: Callable[[], Mapping[str, float]]) -> None:
+    def __init__(self, watch: StandingWatch, held: HeldAngles) -> None:
         self.watch = watch
         self.best: Candidate | None = None
-        self._standing_deg = standing_deg
+        self._held = held
 
     def review(self) -> bool:
         """Use what the watch has newly found, and say whether that gave a better calibration."""
@@ -96,7 +97,7 @@ class Calibrator:
             return
         scales = self.watch.units.scales[columns]
         ticks = to_si(raw, columns, scales)
-        angles = self._standing_deg()
+        angles = self._held.degrees
 
         def in_step(attempt: Attempt, lags: Array) -> Calibration:
             # A late sensor has no samples yet for the last moments.

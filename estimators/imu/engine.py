@@ -17,8 +17,7 @@ the end of the data, or when the hold is full, the best so far has to do.
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
-from itertools import islice
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -30,6 +29,7 @@ from estimators.filter.observability import Observability
 from estimators.frames import ImuFrame, MarkerSeries
 from estimators.imu import health
 from estimators.imu.calibration import tuning
+from estimators.imu.calibration.held_angles import HeldAngles
 from estimators.imu.calibration.standing import StandingWatch
 from estimators.imu.calibration.zero import assumptions, zero_sds
 from estimators.imu.calibrator import TOO_FEW, Calibrator, Candidate, faults_in, notices_of
@@ -41,8 +41,7 @@ from estimators.imu.sync.intake import Intake
 from estimators.imu.sync.samples import SAME_TIME_S, times_of
 from estimators.imu.sync.signals import SCALES, to_si
 from estimators.imu.tracking import ImuFilter
-from estimators.markers.engine import MarkerEngine
-from estimators.outputs import Notice, Output, State
+from estimators.outputs import Notice, Output
 from estimators.settings import Settings
 
 _HOLD_LIVE_S = 40.0  # of ticks before calibration: the backlog is tracked in one go, which holds up other subjects
@@ -64,12 +63,10 @@ class ImuEngine:
         self.filter: ImuFilter | None = None
         self._settings = settings.imu
         self._smooth = smooth
-        self._static = static
-        self._all_settings = settings
         self._intake = Intake(settings.imu)
         self._intake.timeline.patience_s = _PATIENCE_S
         self._watch = StandingWatch(self._intake.timeline.segments, settings.imu.stand)
-        self._calibrator: Calibrator | None = Calibrator(self._watch, lambda: self._standing_deg)
+        self._calibrator: Calibrator | None = Calibrator(self._watch, HeldAngles(settings, static))
         self._monitor: FaultMonitor | None = None
         self._columns = np.zeros(0, dtype=np.int64)  # where each calibrated sensor is among those heard
         self._scales = np.zeros(0, SCALES)
@@ -267,18 +264,6 @@ class ImuEngine:
     def _stop_watching(self) -> None:
         self._calibrator = None
         self._watch.blocks.clear()
-
-    @cached_property
-    def _standing_deg(self) -> dict[str, float]:
-        """The angles held while standing: as stated, or else as the markers of a standing trial show them."""
-        if self._static is None:
-            return self._settings.standing_deg
-        markers = MarkerEngine(self._all_settings, static=self._static)
-        frames = islice(self._static.frames(), tuning.STATIC_FRAMES)
-        outputs = [output for frame in frames for output in markers.feed(frame)]
-        states = [output for output in outputs + markers.finish() if isinstance(output, State)]
-        angles = np.degrees(np.median([state.angles for state in states], axis=0)).tolist()
-        return dict(zip(states[0].layout.channels, angles, strict=True)) | self._settings.standing_deg
 
     def _adopt(self, placement: Placement) -> ImuFilter:
         self.filter = ImuFilter(placement, self._settings.model == "rigid", self._smooth)
