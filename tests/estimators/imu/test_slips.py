@@ -31,6 +31,7 @@ SCENES = {
     "sit, two walks": (LEG, [("walk", 9), ("sit", 5), ("walk", 19.9), ("walk", 8)]),
     "jump": (LEG, [("walk", 9), ("jump", 12), ("walk", 14)]),
     "first run": (KNEES, [("walk", 9), ("run", 17)]),
+    "run, walk, run": (LEG, [("walk", 8), ("run", 14), ("walk", 12), ("run", 18)]),
     "hips": (("pelvis", *KNEES), [("walk", 19.9)]),
 }
 
@@ -95,6 +96,31 @@ def test_a_mend_that_went_wrong_is_put_right(monkeypatch):
     cycles = strides(spoilt("long walk", "foot_r", lambda imu: faults.slipped(imu, 14, 30, (1, 2, 0))))
     assert not [cycle for cycle in tally(wearer, cycles, clean).far_off if cycle.start > 38]
     assert usable(cycles)[-1].end > wearer.seconds - 3
+
+
+def test_a_record_that_holds_a_slip_does_not_undo_its_mend():
+    result = run(in_turns(spoilt("run, walk, run", "foot_r", lambda imu: faults.slipped(imu, 10, 14, LEFT))))
+    assert [notice.code for notice in result.notices].count("imu_slipped") == 1
+
+
+def test_a_sensor_that_was_mended_needs_proof_against_a_later_record():
+    change = GaitChange(36, "ankle_r_adduction", np.radians(5.5), width=2.0)
+    wearer = Wearer([("stand", 2), ("walk", 9), ("run", 16), ("walk", 62)], seed=5)
+    wearer._movements[-1] = Walk(62, stand_s=0.3, treadmill=False, change=change, stride_time_s=1.25)
+    imus = Imus(wearer, segments=LEG).series()
+    imus["foot_r"] = faults.slipped(imus["foot_r"], 35, 25, (1, 2, 0))
+    assert [notice.code for notice in run(in_turns(list(imus.values()))).notices].count("imu_slipped") == 1
+
+
+def test_a_knee_that_stiffens_does_not_get_its_foot_mended():
+    walk = Walk(seconds=85, stand_s=2, seed=3, change=GaitChange(25, amount=np.radians(-30), width=0.12))
+    assert not run(in_turns(list(Imus(walk).series().values()), seconds=0.5)).warnings
+
+
+def test_a_knee_that_stiffens_in_a_gap_is_not_mended():
+    walk = Walk(seconds=44, stand_s=2, seed=4, change=GaitChange(25, amount=np.radians(-20), width=0.12))
+    imus = [cut(imu, (imu.t < 22) | (imu.t > 30)) for imu in Imus(walk, segments=LEG[:2]).series().values()]
+    assert "imu_slipped" not in run(in_turns(imus, seconds=0.5)).warnings
 
 
 def audited(monkeypatch, imus):

@@ -4,9 +4,9 @@
 usual to it. Records are never learnt over. A sensor that alone departs from the oldest record of the present gait
 
     if                                          has
-    it was mended, and not found right since    been mended wrongly, and is mended again
+    it was mended since, and not found right    been mended wrongly, and is mended again
     its joints' centres have turned with it     slipped, and is mended
-    they have stayed                            a wearer who has changed, so the record takes its new bearing
+    they have stayed                            a wearer who has changed, so the record takes the limb's bearings
     they cannot tell, and it came at once       an unknown cause: the SDs grow, and a large turn costs strides
     they cannot tell, and it came slowly        a wearer who tires, most likely, so nothing is done
 """
@@ -68,6 +68,7 @@ class Audit:
         self._scatters: deque[Array] = deque(maxlen=tuning.SCATTERS_KEPT)
         self._due = 0  # windows until the next check
         self._mended = np.zeros(len(legs), bool)  # and not found right since
+        self._before_mend = np.full(len(legs), -math.inf)  # the time of the last record that can judge that mend
         self._right_at = np.full(len(legs), -math.inf)
         self._evidence: dict[int, tuple[Array, list[float]]] = {}  # by suspect: its turn, and `moved_with` lately
         self._steps = np.zeros(len(legs), int)  # checks since each was last well within the limit
@@ -76,9 +77,15 @@ class Audit:
         """The gait is not steady and straight, or a sensor has a fault."""
         self._windows.clear()
 
-    def mend(self, index: int) -> None:
-        """A sensor had slipped. The records since it was last found right may hold the slip."""
+    def mend(self, index: int, in_place_at: float = math.inf) -> None:
+        """A sensor had slipped. The records since it was last found right may hold the slip.
+
+        So may any, even the first, since the quick check that saw the slip last had the sensor in place.
+        """
+        self._records = [record for record in self._records if record.t <= in_place_at]
+        self._right_at[index] = min(self._right_at[index], in_place_at)
         self._records[1:] = [record for record in self._records[1:] if record.t <= self._right_at[index]]
+        self._before_mend[index] = self._records[-1].t if self._records else -math.inf
         self._mended[index] = True
         self._evidence.clear()
         self.unexplained.pop(index, None)
@@ -101,7 +108,7 @@ class Audit:
         now = _Record(t, mean, excerpt.sensors["mount"], links, (self._windows[0][1], excerpt))
         for then in self._records:
             tilts, twists = turns_between(then.bearings, mean)
-            angles = np.hypot(tilts, twists * np.where(self._mended, 1.0, twist_weights))
+            angles = np.hypot(tilts, twists * np.where(self._mended_since(then), 1.0, twist_weights))
             pace = np.median(np.log(mean["rate"] / then.bearings["rate"])[self._legs])
             usual = np.quantile(angles[self._legs], 0.5, method="lower")
             if usual < tuning.AUDIT_SAME_TURN and abs(pace) < tuning.SAME_GAIT_RATE:
@@ -110,9 +117,13 @@ class Audit:
             self._records.append(now)
         return None
 
+    def _mended_since(self, then: _Record) -> Array:
+        """The sensors whose mend this record can judge. A later record holds the mend, right or wrong."""
+        return self._mended & (then.t <= self._before_mend)
+
     def _compare(self, then: _Record, now: _Record, angles: Array, noise: Array) -> Correction | None:
         """`angles` are the radians by which each sensor departs, and `noise` those by which its windows scatter."""
-        limits = np.where(self._mended, tuning.MENDED_WITHIN, tuning.AUDIT_SLIP)
+        limits = np.where(self._mended_since(then), tuning.MENDED_WITHIN, tuning.AUDIT_SLIP)
         self._steps = (self._steps + 1) * (angles > tuning.AUDIT_SLIP / 2)
         for index in np.flatnonzero(angles < limits).tolist():
             self.unexplained.pop(index, None)
@@ -141,7 +152,8 @@ class Audit:
         """Judge a turn in the segment's axes, and take note of any other verdict."""
         vector = Rotation.from_matrix(turn).as_rotvec()
         size = np.linalg.norm(vector)
-        if self._mended[index] and alone and size > tuning.SLIP:
+        mended = self._mended_since(then)[index]
+        if mended and alone and size > tuning.SLIP:
             return True
         first, ratios = self._evidence.get(index, (vector, []))
         if np.linalg.norm(vector - first) > tuning.SAME_TURN_SHARE * size:  # a slip stays as it is
@@ -152,16 +164,26 @@ class Audit:
         ratios = [*ratios, ratio][-tuning.AGREEING_CHECKS :]
         self._evidence[index] = first, ratios
         evidence = math.prod(ratios)
-        if evidence > (tuning.CONTRARY if self._mended[index] and alone else tuning.CLEAR_EVIDENCE):
+        if evidence > (tuning.CONTRARY if mended and alone else tuning.CLEAR_EVIDENCE):
             return True
         if evidence < 1 / tuning.CLEAR_EVIDENCE:
-            then.bearings["axes"][index] = now.bearings["axes"][index]
+            self._follow_wearer(then, now, index)
             self.unexplained.pop(index, None)
         elif len(ratios) == tuning.AGREEING_CHECKS and evidence > tuning.CONTRARY and alone:
             sudden = index in self.unexplained or self._steps[index] < tuning.SUDDEN_CHECKS + tuning.AGREEING_CHECKS
             if sudden and size > tuning.UNEXPLAINED:
                 self.unexplained[index] = vector
         return False
+
+    def _follow_wearer(self, then: _Record, now: _Record, index: int) -> None:
+        """Take a segment's new bearing, and those of its neighbours that have turned less: it takes them along."""
+        ends = np.column_stack([now.links["parent"], now.links["child"]])
+        beside = np.isin(range(len(self._legs)), ends[(ends == index).any(axis=1)])
+        angles = np.hypot(*turns_between(then.bearings, now.bearings))
+        taken = beside & (angles <= angles[index]) & ~self._mended_since(then)
+        taken[[*self.unexplained]] = False
+        taken[index] = True
+        then.bearings["axes"][taken] = now.bearings["axes"][taken]
 
     def _correction(self, then: _Record, now: _Record, index: int, turn: Array) -> Correction:
         """The filter's levers may have followed the slip by now, so the sensor's joints get those of the record."""

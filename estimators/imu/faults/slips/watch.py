@@ -28,7 +28,7 @@ from estimators.imu.faults.slips.gaits import KnownGaits
 from estimators.imu.faults.slips.levers import Levers
 from estimators.imu.faults.slips.twists import PelvisAxis
 from estimators.imu.placement import LEGS, Placement, opposite, part
-from estimators.imu.sync.samples import is_present
+from estimators.imu.sync.samples import is_present, times_of
 
 _UNNATURAL = {"pelvis": [0, 2], "thigh": [0, 2], "shank": [0, 2]}  # the axes about which it never turns alone
 
@@ -66,6 +66,7 @@ class SlipWatch:
             link.parent: link.child for link in placement.links() if self._parts[link.parent] == "thigh" and link.slip
         }
         self._matched = np.zeros(len(self._parts), int)  # the gait against which each last seemed turned
+        self._in_place_at = np.full((tuning.GAITS_KEPT, len(names)), -math.inf)  # s, against each known gait
         self._last = np.zeros(len(self._parts), BEARING)
         self._steady_reviews = np.zeros(len(self._parts), int)
         self.odd_reviews = np.zeros(len(self._parts), int)  # in a row, in which each alone had another rate
@@ -128,7 +129,7 @@ class SlipWatch:
     def mend(self, index: int, turn: Array) -> None:
         """Take note that a sensor's mount was turned."""
         self._known.mend(index, turn, self._matched[index])
-        self.audit.mend(index)
+        self.audit.mend(index, float(self._in_place_at[: self._matched[index] + 1, index].max()))
 
     def check_slowly(self, ticks: Array, sensors: Array, links: Array, t: float, sound: bool) -> Correction | None:
         """Give the window that was just reviewed to the `audit`, and take note of what that mends."""
@@ -172,6 +173,7 @@ class SlipWatch:
         departures = np.where(same, angles, math.inf).min(axis=0, initial=math.inf)
         small = departures < self._limits
         self.checked = departures < np.where(self.mendable, tuning.SMALL_SLIP, self._limits)
+        self._in_place_at[: len(same)][same & (angles < tuning.SMALL_SLIP)] = times_of(levers.ticks)[-1]
         slips = {}
         known = bool(same.any())
         for index in np.flatnonzero(same.any(axis=0) & ~self.checked).tolist():
@@ -202,6 +204,9 @@ class SlipWatch:
                 slips[index] = Slip(turn, sure)
             else:
                 self._uneasy.append(index)
+        for index in [index for index in slips if has_twin[index] and not self.mendable[index]]:
+            if self._twins[index] in slips:  # its witness seems turned too, as when a squat's axis changes sign
+                slips[index] = slips[index]._replace(sure=False)
         in_place = (departures < tuning.ALONE * self._limits) & ~shaken
         in_place[[*slips, *self._uneasy]] = False
         self._known.learn_scatter(in_place, np.where(same, twists, math.inf).min(axis=0, initial=math.inf), departures)
@@ -226,6 +231,8 @@ class SlipWatch:
             tried = vector * (1, not unnatural, 1)  # a chance degree of flexion would outweigh the rest
             if levers.followed(index, tried, then.links, then.slopes[index], prior, same_gait) < tuning.FOLLOWED:
                 return False
+        elif small and levers.followed(index, vector, then.links, then.slopes[index], 1.0, same_gait) < tuning.FOLLOWED:
+            return False  # the gait may change in a stumble or a gap too
         return levers.knee_agrees(index, vector, then.knees.get(index))
 
     def _against_nearest(self, levers: Levers, usable: Array, shaken: Array) -> dict[int, Slip]:
