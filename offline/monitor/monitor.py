@@ -7,8 +7,8 @@ from estimators.outputs import Cycle
 from offline.analyses.norms.file import Norms, read_norms
 from offline.curves.passes import StrideKey
 from offline.monitor.change import Change
-from offline.monitor.detector import Baseline, ChangeDetector
-from offline.monitor.scores import Reference
+from offline.monitor.detector import ChangeDetector
+from offline.monitor.scores import BaselineFit, Reference
 from offline.monitor.sensitivity import within_strides
 from offline.monitor.strides import Stride
 
@@ -39,7 +39,7 @@ class Monitor:
         """Forget all strides, as after a calibration, which moves every angle's zero."""
         self.detector = ChangeDetector(self.settings)
         self._of_norms: dict[tuple[str, tuple[str, ...]], Reference | None] = {}
-        self._of_baseline: dict[str, tuple[Baseline, Reference]] = {}
+        self._of_baseline: dict[str, BaselineFit] = {}
 
     def feed(self, cycle: Cycle) -> tuple[dict[str, Any] | None, dict[str, Any] | None]:
         """A cycle's score if there is anything to score it against, and the `change` event if it raises the alarm."""
@@ -52,22 +52,27 @@ class Monitor:
         """As `feed`, for a stride from any source."""
         before = self._of_baseline.get(stride.side)
         change = self.detector.add(stride)
-        self._fit_baselines()
+        self._follow_baselines()
         # A stride is not scored against a baseline that it is part of.
-        own = before[1] if before and before is self._of_baseline.get(stride.side) else None
-        reference = self._norms_for(stride) or own
+        own = before if before is self._of_baseline.get(stride.side) else None
+        reference = self._norms_for(stride) or (own.reference if own else None)
         score = reference.score(stride) if reference else None
         return score and score | {"evidence": self.detector.legs[stride.side].level}, change
+
+    def prepare(self, side: str) -> bool:
+        """Do a piece of the work that a new baseline leaves for this leg's next stride. False if none was left."""
+        fit = self._of_baseline.get(side)
+        return self._norms is None and fit is not None and fit.advance()
 
     def set_baseline(self, strides: int | None = None) -> None:
         """Make each leg's last `strides` its baseline, and watch afresh."""
         self.detector.set_baseline(self.settings.baseline_strides if strides is None else strides)
-        self._fit_baselines()
+        self._follow_baselines()
 
     def reject(self, strides: frozenset[StrideKey]) -> None:
         """Go on as if these strides, and no others, had never come."""
         self.detector.reject(strides)
-        self._fit_baselines()
+        self._follow_baselines()
 
     def status(self) -> dict[str, Any]:
         """`phase` is "collecting", "watching", "changed" or "no_angles". `strides` counts those held for a baseline."""
@@ -92,12 +97,12 @@ class Monitor:
             "change": change.as_dict() if change else None,
         }
 
-    def _fit_baselines(self) -> None:
+    def _follow_baselines(self) -> None:
         for side, leg in self.detector.legs.items():
             if leg.baseline is None or not leg.baseline.channels:
                 self._of_baseline.pop(side, None)
-            elif side not in self._of_baseline or self._of_baseline[side][0] is not leg.baseline:
-                self._of_baseline[side] = leg.baseline, Reference.of_baseline(leg.baseline)
+            elif side not in self._of_baseline or self._of_baseline[side].baseline is not leg.baseline:
+                self._of_baseline[side] = BaselineFit(leg.baseline)
 
     def _norms_for(self, stride: Stride) -> Reference | None:
         if self._norms is None:

@@ -1,6 +1,7 @@
 """One stride against prediction regions: those of the person's own baseline, or of a norms file."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -41,18 +42,6 @@ class Reference:
         }
 
     @classmethod
-    def of_baseline(cls, baseline: Baseline) -> "Reference":
-        """The same strides give the same regions, live and afterwards."""
-        curves = curves_of(baseline.strides, baseline.channels)
-        draws = max(_FEWEST_DRAWS, RESAMPLED_STRIDES // len(curves))
-        rng = np.random.default_rng(0)
-        regions = {
-            name: fit_region(curves[:, row], GRID, harmonics=BASELINE_HARMONICS, draws=draws, rng=rng)
-            for row, name in enumerate(baseline.channels)
-        }
-        return cls("baseline", regions, curves.mean(axis=0), curves.std(axis=0, ddof=1))
-
-    @classmethod
     def of_norms(cls, regions: Mapping[str, Region]) -> "Reference":
         """Norms keep no curves, so the mean and the SD come from their harmonics."""
         means = []
@@ -83,3 +72,30 @@ class Reference:
             }
         distance = float(np.sqrt(np.mean(deviation[self._flexion or slice(None)] ** 2)))
         return {"against": self.source, "distance_deg": distance, "channels": channels, "bands_deg": self._bands}
+
+
+class BaselineFit:
+    """A baseline's `reference`, which may be fitted a channel at a time. The same strides always give the same one."""
+
+    def __init__(self, baseline: Baseline) -> None:
+        self.baseline = baseline
+        self._regions: dict[str, Region] = {}
+        self._rng = np.random.default_rng(0)
+
+    def advance(self) -> bool:
+        """Fit the next channel's region. False if none was left."""
+        done = len(self._regions)
+        if done == len(self.baseline.channels):
+            return False
+        name = self.baseline.channels[done]
+        curves = curves_of(self.baseline.strides, (name,))[:, 0]
+        draws = max(_FEWEST_DRAWS, RESAMPLED_STRIDES // len(curves))
+        self._regions[name] = fit_region(curves, GRID, harmonics=BASELINE_HARMONICS, draws=draws, rng=self._rng)
+        return True
+
+    @cached_property
+    def reference(self) -> Reference:
+        while self.advance():
+            pass
+        curves = curves_of(self.baseline.strides, self.baseline.channels)
+        return Reference("baseline", self._regions, curves.mean(axis=0), curves.std(axis=0, ddof=1))

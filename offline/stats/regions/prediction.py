@@ -115,7 +115,7 @@ class Region:
     def score_fit(self, coefficients: Array, grid: Array) -> Score:
         """As `score`, for a curve whose harmonics are fitted already."""
         change = coefficients - self.mean
-        distance = np.abs(self._standardising @ change[1:]).max()
+        distance = np.abs(basis(CYCLE, self.harmonics)[:, 1:] @ change[1:] / self._cycle_sd).max()
         offset_distance = abs(change[0]) / np.sqrt(max(self.covariance[0, 0], VARIANCE_FLOOR))
         inside = bool(distance <= self.multiplier)
         excess = np.zeros(len(grid))
@@ -132,8 +132,8 @@ class Region:
         )
 
     @cached_property
-    def _standardising(self) -> Array:
-        return basis(CYCLE, self.harmonics)[:, 1:] / self.sd(CYCLE)[:, None]
+    def _cycle_sd(self) -> Array:
+        return self.sd(CYCLE)
 
 
 def fit_region(

@@ -141,3 +141,14 @@ def test_without_angles_it_does_not_claim_to_be_watching():
     monitor = Monitor()
     scores, _ = feed(monitor, [replace(cycle, channels=(), angles=np.empty((101, 0))) for cycle in cycles(10, 35)])
     assert not any(scores) and monitor.status()["phase"] == "no_angles"
+
+
+@pytest.mark.parametrize("most_pieces", [1, 100])
+def test_a_baseline_that_is_prepared_in_pieces_gives_the_same_scores(most_pieces):
+    walk = list(cycles(5, 33))
+    monitor, scores, pieces = Monitor(), [], 0
+    for cycle in walk:
+        pieces += sum(monitor.prepare(cycle.side) for _ in range(most_pieces))
+        scores.append(monitor.feed(cycle)[0])
+    assert tuple(scores) == feed(Monitor(), walk)[0]
+    assert pieces == 2 * min(most_pieces, len(scores[-1]["channels"]))
