@@ -7,13 +7,14 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 _REST_S = 0.1  # after a batch. One person's strides are further apart, and so never wait.
 _BATCH_JOBS = 16  # The loop deals with their results in one go.
-_BATCH_S = 0.005  # No further job joins a batch that has run for so long.
+_BATCH_S = 0.005  # A batch that has run for so long begins nothing more.
 _GIVING_WAY = 3  # times the loop's own work during a batch. So the jobs get a fifth of a process that is full.
 
 busy_threads: set[int] = set()
@@ -60,6 +61,12 @@ class BackgroundExecutor:
                     self._loop.call_soon_threadsafe(then, result)
 
 
+class _Job(NamedTuple):
+    work: Callable[[], Any]
+    then: Callable[[Any], None] | None
+    prepare: Callable[[], bool] | None
+
+
 class BatchingExecutor:
     """Runs jobs in order on one thread, several at a time, since waking that and the loop costs more than most do.
 
@@ -69,18 +76,27 @@ class BatchingExecutor:
     def __init__(self, name: str) -> None:
         self._loop = asyncio.get_running_loop()
         self._executor = BackgroundExecutor(name)
-        self._waiting: deque[tuple[Callable[[], Any], Callable[[Any], None] | None]] = deque()
+        self._waiting: deque[_Job] = deque()
         self._running = False
         self._rest: asyncio.TimerHandle | None = None
 
-    def submit(self, job: Callable[[], T], then: Callable[[T], None] | None = None, can_wait: bool = False) -> None:
-        """As `BackgroundExecutor.submit`. A job that `can_wait` and follows closely on another waits for more."""
-        self._waiting.append((job, then))
+    def submit(
+        self,
+        job: Callable[[], T],
+        then: Callable[[T], None] | None = None,
+        can_wait: bool = False,
+        prepare: Callable[[], bool] | None = None,
+    ) -> None:
+        """As `BackgroundExecutor.submit`. A job that `can_wait` and follows closely on another waits for more.
+
+        `prepare` is called first, until it gives False. It works ahead in pieces, between which a batch can end.
+        """
+        self._waiting.append(_Job(job, then, prepare))
         if not (self._running or (can_wait and self._rest)):
             self._start()
 
     def close(self) -> None:
-        """Let the thread end after the job that it has."""
+        """Let the thread end after the batch that it has."""
         self._waiting.clear()
         self._executor.close()
 
@@ -90,27 +106,35 @@ class BatchingExecutor:
             self._rest = None
         if self._waiting:
             self._running = True
-            self._executor.submit(self._run_batch, partial(self._done, time.thread_time()))
+            batch = list(islice(self._waiting, _BATCH_JOBS))
+            self._executor.submit(partial(self._run_batch, batch), partial(self._done, time.thread_time()))
 
-    def _run_batch(self) -> list[Callable[[], None] | None]:
+    def _run_batch(self, batch: list[_Job]) -> list[Callable[[], None] | None]:
+        """For each job that there was time to finish, what the loop is to call."""
         calls: list[Callable[[], None] | None] = []
         deadline = time.perf_counter() + _BATCH_S
-        with suppress(IndexError):  # None is left.
-            while not calls or (len(calls) < _BATCH_JOBS and time.perf_counter() < deadline):
-                calls.append(self._outcome(*self._waiting.popleft()))
+        while len(calls) < len(batch):
+            job = batch[len(calls)]
+            if not _prepared_a_piece(job):
+                calls.append(self._outcome(job))
+            if time.perf_counter() > deadline:
+                break
         return calls
 
-    def _outcome(self, job: Callable[[], T], then: Callable[[T], None] | None) -> Callable[[], None] | None:
-        """What the loop is to call. A job that fails does not take the others with it."""
+    def _outcome(self, job: _Job) -> Callable[[], None] | None:
+        """A job that fails does not take the others with it."""
         try:
-            result = job()
+            result = job.work()
         except Exception as error:
             return partial(self._loop.call_exception_handler, _failure(error))
-        return partial(then, result) if then else None
+        return partial(job.then, result) if job.then else None
 
     def _done(self, loop_cpu_s: float, calls: list[Callable[[], None] | None]) -> None:
-        for call in filter(None, calls):
-            self._loop.call_soon(call)
+        for call in calls:
+            if self._waiting:  # `close` empties it.
+                self._waiting.popleft()
+            if call:
+                self._loop.call_soon(call)
         self._loop.call_later(_GIVING_WAY * (time.thread_time() - loop_cpu_s), self._carry_on)
 
     def _carry_on(self) -> None:
@@ -119,6 +143,13 @@ class BatchingExecutor:
             self._start()
         else:
             self._rest = self._loop.call_later(_REST_S, self._start)
+
+
+def _prepared_a_piece(job: _Job) -> bool:
+    try:
+        return job.prepare is not None and job.prepare()
+    except Exception:  # The job itself does what is left, and so meets the same fault.
+        return False
 
 
 def _failure(error: Exception) -> dict[str, Any]:

@@ -32,8 +32,7 @@ def tuned() -> Iterator[None]:
 
 def usual_processes() -> int:
     """How many tracking processes suit this computer."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_PROCESSES)
+    return min(len(_allowed_cores()), _MOST_PROCESSES)
 
 
 def keep_apart(pids: Sequence[int]) -> None:
@@ -41,10 +40,12 @@ def keep_apart(pids: Sequence[int]) -> None:
 
     They are woken at the same moment, and Linux then often runs one after the other while another core idles.
     """
-    if not hasattr(os, "sched_setaffinity"):
-        return
-    cores = sorted(os.sched_getaffinity(0))
-    if len(pids) <= len(cores):
+    cores = _allowed_cores()
+    if hasattr(os, "sched_setaffinity") and len(pids) <= len(cores):
         for place, pid in enumerate(pids):
             with suppress(OSError):  # It has died, or a container forbids this.
                 os.sched_setaffinity(pid, cores[place :: len(pids)])
+
+
+def _allowed_cores() -> list[int]:
+    return sorted(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))

@@ -29,7 +29,10 @@ class Scoring:
     def score(self, cycle: Cycle, then: Callable[[Verdict], None]) -> None:
         """Score a stride. If that fails, the stride still goes out, without a score."""
         self._executor.submit(
-            lambda: self._attempt(lambda: self._monitor.feed(cycle))[0] or (None, None), then, can_wait=True
+            lambda: self._attempt(lambda: self._monitor.feed(cycle))[0] or (None, None),
+            then,
+            can_wait=True,
+            prepare=lambda: self._monitor.prepare(cycle.side),
         )
 
     def set_baseline(self, strides: int | None, then: Callable[[str | None], None]) -> None:

@@ -43,3 +43,27 @@ def test_jobs_give_way_to_a_loop_that_was_busy_meanwhile(monkeypatch):
 
     asyncio.run(main())
     assert times[1] - times[0] > 0.1
+
+
+def test_a_long_job_gives_way_between_its_pieces_and_keeps_its_place(monkeypatch):
+    loop_cpu_s = [0.0]
+    monkeypatch.setattr("time.thread_time", lambda: loop_cpu_s[0])
+    pieces, results = [], []
+
+    def piece():
+        if len(pieces) == 3:
+            raise ValueError("The job runs all the same.")
+        time.sleep(0.01)
+        loop_cpu_s[0] += 0.02
+        pieces.append(time.monotonic())
+        return True
+
+    async def main():
+        with closing(BatchingExecutor("test")) as executor:
+            executor.submit(lambda: len(pieces), results.append, prepare=piece)
+            executor.submit(lambda: "next", results.append)
+            await until(lambda: len(results) == 2)
+
+    asyncio.run(main())
+    assert results == [3, "next"]
+    assert min(pieces[1] - pieces[0], pieces[2] - pieces[1]) > 0.05
