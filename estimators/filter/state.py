@@ -133,11 +133,12 @@ def _make_workspace(n: int) -> Workspace:
 
 def sharing_workspace(chain: Chain, thread: int) -> Chain:
     """The same filter, for whole steps on this thread only. Sharing keeps the workspace in the processor's cache."""
-    return replace(chain, work=_shared_workspace(thread, len(chain.model.above)))
+    return replace(chain, work=_shared_workspace(thread, len(chain.model.above), chain.model.first.item(1)))
 
 
 @lru_cache(maxsize=16)
-def _shared_workspace(thread: int, n: int) -> Workspace:
+def _shared_workspace(thread: int, n: int, root_dof: int) -> Workspace:
+    """A free root counts on the zeros in its block of `phi`, where the joints after another kind of root write."""
     return _make_workspace(n)
 
 
