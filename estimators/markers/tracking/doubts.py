@@ -49,8 +49,10 @@ class Doubts:
 
     def catch_up(self, steps: list[float]) -> None:
         """Such states have been given, after these steps."""
+        usual = self._usual_step if self._usual_step < math.inf else steps[0]
         for dt in steps[-_REMEMBERED_STEPS:]:
-            self._usual_step += _STEP_GAIN * (dt - self._usual_step)
+            usual += _STEP_GAIN * (dt - usual)
+        self._usual_step = usual
 
     def take(self, t: float, dt: float, now: float) -> tuple[Distrust, ...]:
         """All that speaks against a state dt seconds after the last. No jump of the clock disturbs `now`."""
