@@ -1,6 +1,7 @@
 """Captures a standing trial from a live stream, and tries it out before it replaces a calibration."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any, Protocol
 
 import numpy as np
@@ -84,7 +85,7 @@ class Capture:
         return False
 
     def _feed_imus(self, frame: Frame, waited_s: float) -> bool:
-        self.held.append(frame)
+        self.held.append(deepcopy(frame))  # a sender may fill its arrays anew
         self._rehearsal = self._rehearsal or self._rehearse(None)
         _raise_errors(self._rehearsal.feed(frame))
         if not self._rehearsal.ready and waited_s > _IMU_PATIENCE_S:

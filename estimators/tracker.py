@@ -1,6 +1,6 @@
 """The one tracker: timestamped frames in; states, events, cycles and notices out. It does no I/O."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -72,7 +72,10 @@ class Tracker:
         return self._engine is not None and self._engine.ready and not self._capturing
 
     def feed(self, frame: Frame) -> list[Output]:
-        """Take a frame. The one that completes calibration also gives the states of the frames held until then."""
+        """Take a frame. The one that completes calibration also gives the states of the frames held until then.
+
+        The frame and its arrays may be filled anew as soon as this returns.
+        """
         if self._steady is not None and isinstance(frame, MarkerFrame):
             outputs = self._steady.feed(frame)
             if outputs is not None:
@@ -82,8 +85,11 @@ class Tracker:
     def feed_all(self, frames: Iterable[Frame]) -> Iterator[list[Output]]:
         """`feed` frames that are all at hand, with the same outputs. A list may hold those of many frames.
 
-        It reads ahead, and runs through steady marker frames in compiled code. Feed nothing else until it has ended.
+        It runs through a list's steady marker frames in compiled code. Feed nothing else until it has ended.
         """
+        if not isinstance(frames, Sequence):  # An iterator may fill one array anew for each, so it is not read ahead.
+            yield from map(self.feed, frames)
+            return
         for block in blocks_of(frames):
             done = 0
             while done < len(block.frames):

@@ -49,7 +49,7 @@ class FusedEngine:
         self._units = UnitWatch()
         self._units.scales["mag"] = math.nan  # the markers give the heading
         self._recent: list[Array] = []
-        self._waiting: deque[MarkerFrame] = deque()
+        self._waiting: deque[tuple[MarkerFrame, str | None]] = deque()  # each with its trial
         self._aid: ImuAid | None = None
         self._lag = Lag()
         self._heard = False
@@ -61,8 +61,9 @@ class FusedEngine:
     def feed(self, frame: Frame) -> list[Output]:
         timeline = self._intake.timeline
         if isinstance(frame, MarkerFrame):
+            kept = MarkerFrame(frame.t, frame.names, np.array(frame.xyz), frame.seq)  # a sender may fill its own anew
+            self._waiting.append((kept, self._markers.timer.trial))
             self._take(self._intake.end_turn())
-            self._waiting.append(frame)
             if self._heard and timeline.live and math.isfinite(timeline.now):
                 self._lag.add_arrival(frame.t, timeline.now + timeline.batch / 2)
             self._heard = False
@@ -126,14 +127,23 @@ class FusedEngine:
         outputs: list[Output] = []
         reached = -math.inf if self._aid is None else self._aid.orientations.t - self._lag.offset
         while self._waiting:
-            t, newest = self._waiting[0].t, self._waiting[-1].t
+            t, newest = self._waiting[0][0].t, self._waiting[-1][0].t
             coming = reached < t < reached + _STOPPED_S + patience
             if coming and 0 <= newest - t < patience and len(self._waiting) < _MOST_WAITING:
                 break
-            outputs += self._widen(self._markers.feed(self._waiting.popleft()))
+            outputs += self._widen(self._feed_markers(*self._waiting.popleft()))
         outputs += self._intake.notices
         self._intake.notices.clear()
         return outputs
+
+    def _feed_markers(self, frame: MarkerFrame, trial: str | None) -> list[Output]:
+        """A frame belongs to the trial that it came in, which may have ended while it waited."""
+        timer = self._markers.timer
+        running, timer.trial = timer.trial, trial
+        try:
+            return self._markers.feed(frame)
+        finally:
+            timer.trial = running
 
     def _widen(self, outputs: list[Output]) -> list[Output]:
         if self._aid is not None and self._aid.carried:

@@ -6,7 +6,7 @@ and the filter catch up afterwards. No rule is decided here: a frame in any doub
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from itertools import groupby, islice, repeat
 from typing import NamedTuple, cast
@@ -46,8 +46,8 @@ class Block:
         return [float(frame.t) for frame in frames], xyz, [frame.seq for frame in frames]
 
 
-def blocks_of(frames: Iterable[Frame]) -> Iterator[Block]:
-    """Reads ahead, so no frame or array may be used again for a later frame."""
+def blocks_of(frames: Sequence[Frame]) -> Iterator[Block]:
+    """The same frames, in order."""
     for names, alike in groupby(frames, lambda frame: getattr(frame, "names", None)):
         while some := list(islice(alike, _BLOCK_FRAMES)):
             yield Block(some, names)

@@ -1,15 +1,15 @@
 import copy
 import pickle
 from collections import Counter
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 import pytest
 
-from devices.walker.sensors import Imus
+from devices.walker.sensors import Cameras, Imus
 from devices.walker.walk import Walk
 from estimators.errors import GaitstreamError
-from estimators.frames import MarkerSeries
+from estimators.frames import MarkerFrame, MarkerSeries
 from estimators.markers.held import FrameTimer
 from estimators.markers.steady import SteadyFrames
 from estimators.markers.tracking.filter import MarkerFilter
@@ -142,6 +142,60 @@ def test_the_short_way_gives_just_what_the_long_way_does(feed, monkeypatch):
     assert calls["time"] + 100 < calls["feed"] < len(frames) - 500  # Doubtful frames skip the clock, others both.
     monkeypatch.setattr(SteadyFrames, "can_begin", lambda *_: False)
     assert short == told(frames, one_by_one)
+
+
+@pytest.mark.parametrize("feed", [one_by_one, all_at_once])
+def test_a_gap_soon_after_somebody_comes_into_view_is_distrusted(feed):
+    tracker, frames = under_way()
+    empty = [replace(frame, xyz=frame.xyz * np.nan) for frame in frames[:20]]
+    outputs = feed(Tracker(calibration=tracker.calibration()), [*empty, *frames[20:30], *frames[35:40]])
+    reasons = [[doubt.reason for doubt in out.distrust] for out in outputs if isinstance(out, State)]
+    assert reasons == [[]] * 10 + [["gap"]] * 5
+
+
+def refilled(frames):
+    """As from a sender that has one frame of each kind, and one set of arrays for it."""
+    own = {}
+    for frame in frames:
+        sent = own.setdefault(type(frame), copy.deepcopy(frame))
+        for field in fields(frame):
+            if isinstance(value := getattr(frame, field.name), np.ndarray):
+                getattr(sent, field.name)[:] = value
+            else:
+                setattr(sent, field.name, value)
+        yield sent
+
+
+def markers_and_imus(walk):
+    frames = [*Cameras(walk).frames(), *Imus(walk, ("thigh_r", "shank_r")).frames(10)]
+    return sorted(frames, key=lambda frame: np.max(frame.t))
+
+
+@pytest.mark.parametrize("sensors", ["markers", "fused", "captured imus"])
+def test_a_sender_may_fill_one_frame_again_and_again(sensors):
+    frames = markers_and_imus(Walk(8, stand_s=2) if sensors == "captured imus" else Walk(4))
+    if sensors != "fused":
+        frames = [frame for frame in frames if isinstance(frame, MarkerFrame) == (sensors == "markers")]
+    results = []
+    for sent in frames, refilled(frames):
+        tracker = Tracker()
+        if sensors == "captured imus":
+            tracker.capture()
+        results.append(values(all_at_once(tracker, sent) + tracker.finish()))
+    assert len(results[0]) >= 400
+    np.testing.assert_array_equal(*results)
+
+
+def test_a_marker_frame_that_waits_for_the_imus_stays_in_its_trial():
+    tracker = Tracker()
+    switches = {305: "a", 355: None}
+    outputs = []
+    for frame in markers_and_imus(Walk(4)):
+        if isinstance(frame, MarkerFrame) and frame.seq in switches:
+            tracker.set_trial(switches[frame.seq])
+        outputs += tracker.feed(frame)
+    outputs += tracker.finish()
+    assert [out.seq for out in outputs if isinstance(out, State) and out.trial == "a"] == list(range(305, 355))
 
 
 def test_a_clean_trial_at_hand_needs_few_calls_of_the_step(monkeypatch):
