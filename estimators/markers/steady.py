@@ -19,7 +19,6 @@ from estimators.markers.health import HealthCheck
 from estimators.markers.held import FrameTimer, TimedFrame
 from estimators.markers.tracking.doubts import GAP_S
 from estimators.markers.tracking.filter import MarkerFilter
-from estimators.markers.tracking.refit import points_of
 from estimators.markers.tracking.step import FINE
 from estimators.outputs import Notice, Output, State
 from estimators.timing.frames import is_one_period
@@ -128,8 +127,11 @@ class SteadyFrames:
         return [state] if t < self._due else [state, *self._review(state)]
 
     def run(self, block: Block, first: int) -> Run | None:
-        """A block's FINE frames from the `first` on, up to the next review or check. None if there are none."""
-        if block.names != self._names or self._until < self._t:
+        """A block's FINE frames from the `first` on, up to the next review or check. None if there are none.
+
+        A watch on the body is short, and needs the step's points after each frame, so its frames are left to `feed`.
+        """
+        if self._watching or self._until < self._t or block.names != self._names:
             return None
         stamps, xyz, numbers = block.stacked
         steps = self._ordinary_steps(stamps[first:])
@@ -150,9 +152,6 @@ class SteadyFrames:
         self._steps += steps[:count]
         self._before[:] = xyz[taken][-2] if count > 1 else self._last
         self._last[:] = xyz[taken][-1]
-        if self._watching:
-            m = self._filter.markers
-            self._watched += [points_of(m, points, m.column) for points in xyz[taken]]
         self._timer.counts["frames"] += count
         return Run(states, np.array(stamps[taken]), values[:count], [] if state.t < self._due else self._review(state))
 
