@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from offline.report.document import Section
 from tests.offline.analyses.tables import people, strides, walk
 from tests.support.statistics.curves import smooth_noise, walk_table
 
@@ -53,6 +54,16 @@ def test_power_says_when_it_is_rough(cli, saved, correlation):
     pilot = replace(strides(0, 80), values=smooth_noise(np.random.default_rng(0), 80, correlation)[..., None])
     caution = cli("power", saved("pilot", pilot), "--change", 0.5, "--json").json["findings"][1]
     assert ("strides are correlated" in caution) == bool(correlation)
+
+
+def test_false_findings_of_short_correlated_runs_are_not_drawn_as_power(cli, saved, tmp_path, monkeypatch):
+    reports = []
+    monkeypatch.setattr("offline.report.power.page.Section", lambda *parts: reports.append(parts) or Section(*parts))
+    pilot = replace(strides(0, 40), values=smooth_noise(np.random.default_rng(0), 40, 0.8)[..., None])
+    cli("power", saved("pilot", pilot), "--change", 0.001, "--out", tmp_path)
+    (picture,) = dict(reports)["Power"]
+    assert picture.figure.axes[0].lines[0].get_ydata().max() < 15
+    assert "fewer than 8 strides" in picture.caption
 
 
 @pytest.mark.parametrize("n", [12, 40])
