@@ -54,7 +54,14 @@ def test_the_tutorial_word_for_word(cli, tmp_path, monkeypatch):
     assert re.search(r"\d+ other tests +> 0.05", every_curve.out)
     assert "the bands of moments and powers are wide" in every_curve.err
     adjusted = cli("compare", "before", "after", "--channel", "knee_r_flexion", "--covariate", "speed_m_s")
-    assert "Stride measures that differ at equal speed_m_s: " in adjusted.out
+    assert "Stride measures that differ at equal speed: " in adjusted.out
+    assert "positive pelvis obliquity is left side up" in every_curve.out
+
+    legs = cli("compare", "before", "--by", "side", "--channel", "knee_r_flexion", "--channel", "knee_l_flexion")
+    assert "between the legs' zeros" in legs.out and "calibrations" not in legs.out
+    assert re.search(r"14\.\d° higher[^(]*\(left against right, 95 % interval 13.*It is also 6\.\d° lower", legs.out)
+    assert "from 3 passes" in cli("report", "before").out
+    assert "right stride 13 (after)." in cli("monitor", "before", "after").out
 
 
 @pytest.mark.parametrize("shown", ["knee 12.7°", "hip 12.5°", "ankle 3°\n...\nknee 12.5°"])

@@ -18,6 +18,15 @@ _ANGLE = re.compile(
 )
 _NOT_ANGLE = re.compile(r"force|moment|torque|power|velocity|acceleration|emg|grf")
 _FORCES = {"force_vertical": "vertical force", "force_ap": "fore-aft force", "force_ml": "side-to-side force"}
+_MOMENTS = {  # named after their positive direction
+    "hip_moment_sagittal": "hip extensor moment",
+    "hip_moment_frontal": "hip abductor moment",
+    "knee_moment_sagittal": "knee extensor moment",
+    "knee_moment_frontal": "knee abductor moment",
+    "ankle_moment_sagittal": "ankle plantarflexor moment",
+    "ankle_moment_frontal": "ankle evertor moment",
+}
+SENSOR_WORDS = {"markers": "markers", "imu": "IMUs", "fused": "markers and IMUs"}
 COMPARABLE = 0.7  # of the largest difference: sizes this near are seldom told apart by their intervals
 _KINETIC = {
     name: KINETIC_UNITS[channel.split("_", 2)[2]]
@@ -35,7 +44,7 @@ def channel_name(channel: str) -> str:
     """`knee_l_flexion` as "Left knee flexion"."""
     side = SIDE_WORDS.get(channel_side(channel), "")
     rest = without_side(channel)
-    rest = _FORCES.get(rest, rest.replace("ankle_flexion", "ankle_dorsiflexion"))
+    rest = (_FORCES | _MOMENTS).get(rest, rest.replace("ankle_flexion", "ankle_dorsiflexion"))
     name = " ".join([side, rest.replace("_", " ")]).strip()
     return name[:1].upper() + name[1:]
 

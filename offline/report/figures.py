@@ -20,6 +20,7 @@ from offline.stats.ranges import runs
 
 # One colour for each group, the reference first. They stay distinct with the common kinds of colour blindness.
 COLOURS = ("#1f5f99", "#d55e00", "#009e73", "#a8508c", "#8a6d00", "#56b4e9")
+LEG_COLOURS = {"l": "#c8371e", "r": COLOURS[0]}  # red and blue, as most gait labs have them
 GREY = "#566370"
 SHADE, SHADE_ALPHA = "#f5cf5b", 0.28
 

@@ -21,7 +21,8 @@ _OTHER_MASS = 0.06
 class Pass:
     """A walk through the lab, or one file: its usable strides, and the others by their reason.
 
-    `note` is the operator's, or is about the plates, or says why the pass gave nothing.
+    `note` is the operator's, or is about the plates, or says why the pass gave nothing. `walks` is more than one for
+    the folder of an earlier report, which holds its passes together.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Pass:
     note: str = ""
     date: datetime.date | None = None
     mass_kg: float | None = None
+    walks: int = 1
 
     def strides(self, side: str) -> int:
         """How many of a leg's strides are used."""

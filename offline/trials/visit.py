@@ -117,6 +117,7 @@ def write_strides(visit: Visit, out: Path) -> None:
         "version": 1,
         "command": "report",
         "cycles": len(visit.table),
+        "walks": sum(each.walks for each in visit.passes if len(each.table)),
         "left_out": dict(sum((Counter(each.left_out) for each in visit.passes), Counter[str]())),
         "calibrations": visit.table.calibrations,
     }
@@ -226,7 +227,9 @@ def _pass(name: str, table: CycleTable, left_out: dict[str, int], summary: dict[
     kinetics = summary.get("kinetics") or {}
     mass = [f"Moments are for {kinetics['mass_kg']:.1f} kg."] if kinetics.get("mass_kg") else []
     lost = [f"No moments for {count(n, 'contact')}: {why}." for why, n in kinetics.get("left_out", {}).items()]
-    return Pass(name, table, left_out, " ".join(mass + lost), mass_kg=kinetics.get("mass_kg"))
+    return Pass(
+        name, table, left_out, " ".join(mass + lost), mass_kg=kinetics.get("mass_kg"), walks=summary.get("walks", 1)
+    )
 
 
 def _chosen(table: CycleTable, where: Sequence[str]) -> CycleTable:

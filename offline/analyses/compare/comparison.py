@@ -9,7 +9,7 @@ import numpy as np
 
 from estimators.arrays import Array
 from estimators.body.channels import PLANES
-from offline.analyses.compare.doubts import impossible_parts
+from offline.analyses.compare.doubts import impossible_parts, warn_of_sensors
 from offline.analyses.compare.effects import Outcome, Pair, model_outcomes
 from offline.analyses.compare.options import Options
 from offline.analyses.compare.papers import JointResult, curve_tests, joint_tests
@@ -115,6 +115,7 @@ def run_model(layout: Layout, options: Options) -> Results:
     if options.realign:
         results = _realigned(results)
     results = _adjusted(results)
+    warn_of_sensors(design)
     _warn_of_speed(results)
     return results
 

@@ -1,12 +1,13 @@
-"""Curves whose angles no joint reaches, as tables from other programs can hold."""
+"""What makes a comparison doubtful: angles that no joint reaches, and conditions measured with other sensors."""
 
 import numpy as np
 
+from devices.files.cycles.table import CALIBRATION
 from estimators.arrays import Array
 from estimators.body.ranges import impossible_angles
 from offline.analyses.design import Design
 from offline.curves.labels import Part
-from offline.curves.words import number
+from offline.curves.words import SENSOR_WORDS, listing, number
 
 
 def impossible_parts(design: Design) -> list[Part]:
@@ -29,6 +30,21 @@ def impossible_parts(design: Design) -> list[Part]:
             "findings. Check the markers and the unit."
         )
     return found
+
+
+def warn_of_sensors(design: Design) -> None:
+    """Markers and IMUs give one gait different curves and events, which the tests cannot tell from a change."""
+    used = {}
+    for name, table in design.tables.items():
+        ids = set(table.label(CALIBRATION) or ())
+        kinds = {info.sensors for each, info in table.calibrations.items() if each in ids}
+        if words := [word for kind, word in SENSOR_WORDS.items() if kind in kinds]:
+            used[name] = " or ".join(words)
+    if len(set(used.values())) > 1:
+        design.warn(
+            f"The sensors differ: {listing([f'{words} in {name}' for name, words in used.items()])}. They give the "
+            "same gait different curves and step times, so a difference here need not be a change of gait."
+        )
 
 
 def _beyond(part: Part, angles: Array) -> float:

@@ -44,6 +44,11 @@ def lead_picture(results: Results) -> Picture:
         f"Means as measured and their difference, with simultaneous {level(results.options.alpha)} confidence bands. "
         "The dashed line is the threshold for this curve alone."
     )
+    if outcome.test.shape is not None:
+        caption += (
+            " The difference's band includes the error of the zeros. The shading marks where the shape differs once"
+            " the offset (dotted) is set aside, so the band may hold 0 there."
+        )
     if outcome.realigned:
         caption += " The difference and the statistic are those after realignment."
     return Picture("headline", figure, caption)

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimators.body.sides import SIDES
 from offline.analyses.compare.comparison import Results
 from offline.analyses.compare.effects import Outcome, Pair
 from offline.analyses.compare.zeros import BETWEEN_VISITS_DEG
 from offline.curves.labels import MEASURES, Part
-from offline.curves.words import COMPARABLE, count, listing, named_before, number, unit_of
+from offline.curves.words import COMPARABLE, channel_name, count, listing, named_before, number, unit_of
 from offline.report.compare import meaning
-from offline.report.compare.change import amount, change_of, interval, largest_pair, located, lower, span
+from offline.report.compare.change import Change, amount, change_of, interval, largest_pair, located, lower, span
 from offline.report.words import p_phrase
 from offline.stats.ranges import runs
 
@@ -21,6 +22,7 @@ _PEAKED = 1.25  # a stretch's largest difference is given too if it is this many
 _BEYOND_DOUBT = 0.001  # smaller p-values are printed alike, so that size decides between them
 _BLIND_DEG = 10.0  # a design that would miss this in a typical angle can show next to nothing
 _BLIND_SHARE = 0.5  # the same for other curves, of their range
+_PELVIS_SIGNS = {"pelvis_obliquity": "left side up", "pelvis_rotation": "right side forward"}
 
 
 def findings(results: Results) -> list[str]:
@@ -44,7 +46,7 @@ def findings(results: Results) -> list[str]:
     elif meaning.large_offsets(results) and not results.moved and _all_small(differing, results):
         sentences.insert(0, offsets.pop(0))
     sentences[1:1] = meaning.within_margin(results)
-    return sentences + offsets + _covariates(results) + _measures(results) + cautions
+    return sentences + offsets + _pelvis_signs(differing) + _covariates(results) + _measures(results) + cautions
 
 
 def ranked(results: Results) -> list[Outcome]:
@@ -120,8 +122,19 @@ def _between(results: Results) -> str:
 
 
 def _at_equal(results: Results) -> str:
-    covariates = list(results.layout.covariates)
+    covariates = [_in_words(name) for name in results.layout.covariates]
     return f" at equal {listing(covariates)}" if covariates else ""
+
+
+def _in_words(covariate: str) -> str:
+    return lower(MEASURES[covariate][0]) if covariate in MEASURES else covariate
+
+
+def _pelvis_signs(differing: list[Outcome]) -> list[str]:
+    """A visit's report draws these with the stride's own side up and forward, so there "higher" may be lower."""
+    names = {each.part.name for each in differing if each.part.side in SIDES}
+    signs = [f"positive {lower(channel_name(name))} is {way}" for name, way in _PELVIS_SIGNS.items() if name in names]
+    return [f"In gaitstream's tables, {listing(signs)}, on left and right strides alike."] if signs else []
 
 
 def _curve(outcome: Outcome, results: Results, named: bool) -> list[str]:
@@ -150,11 +163,8 @@ def _pair(outcome: Outcome, pair: Pair, results: Results, named: bool) -> str:
     change = change_of(pair.test, results)
     notes = meaning.kind_of(outcome, pair, change, results)
     if stretches := change.stretches():
-        what = "is " + ", and ".join(
-            f"{amount(change.band.centre[own], unit)} {span(own, results)}" for own in stretches
-        )
-        if change.size > _PEAKED * abs(change.band.centre[stretches[0]].mean()):
-            notes.insert(0, f"The difference reaches {number(change.size)}{unit} at {results.grid[change.peak]:.0f} %.")
+        what = f"is {amount(change.band.centre[stretches[0]], unit)} {span(stretches[0], results)}"
+        notes[:0] = _peak_and_second(change, stretches, unit, results)
         limits = interval(change.band, stretches[0], unit, alpha)
     elif pair.test.broad.p <= alpha and not change.without_offset:
         mean = pair.test.broad.band(alpha)
@@ -168,6 +178,19 @@ def _pair(outcome: Outcome, pair: Pair, results: Results, named: bool) -> str:
     evidence = p_phrase(max(pair.p, outcome.p_adjusted))
     sentence = f"{outcome.part.title} {what} ({source}{limits}, {evidence})."
     return " ".join([sentence, *notes])
+
+
+def _peak_and_second(change: Change, stretches: list[slice], unit: str, results: Results) -> list[str]:
+    """What follows the largest stretch. A peak that lies outside it may have the other sign, and so states its own."""
+    first, *others = stretches
+    centre = change.band.centre
+    notes = [f"It is also {amount(centre[own], unit)} {span(own, results)}." for own in others]
+    if change.size <= _PEAKED * abs(centre[first].mean()):
+        return notes
+    at = f"at {results.grid[change.peak]:.0f} %"
+    if first.start <= change.peak < first.stop:
+        return [f"The difference reaches {number(change.size)}{unit} {at}.", *notes]
+    return [*notes, f"The largest difference is {at}: {amount(centre[change.peak], unit)}."]
 
 
 def _interaction(outcome: Outcome, results: Results) -> str:
@@ -194,10 +217,11 @@ def _slope(outcome: Outcome, results: Results) -> str:
     unit = unit_of(outcome.part.name)
     change = change_of(outcome.test, results)
     stretches = change.stretches() or [slice(change.peak, change.peak + 1)]
-    what = ", and ".join(f"{amount(change.band.centre[own], unit)} {span(own, results)}" for own in stretches)
+    what, *others = (f"{amount(change.band.centre[own], unit)} {span(own, results)}" for own in stretches)
     limits = interval(change.band, stretches[0], unit, results.options.alpha)
     evidence = f"{limits}, {p_phrase(outcome.p_adjusted)}"
-    return f"{outcome.part.title} is {what}, for each unit more of {outcome.term.name} ({evidence})."
+    also = "".join(f" It is also {each}." for each in others)
+    return f"{outcome.part.title} is {what}, for each unit more of {outcome.term.name} ({evidence}).{also}"
 
 
 def _covariates(results: Results) -> list[str]:
@@ -206,7 +230,7 @@ def _covariates(results: Results) -> list[str]:
         titles = [lower(e.part.title) for e in results.outcomes if e.term == term and e.is_curve and results.found(e)]
         if titles:
             named = listing(titles) if len(titles) <= _NAMED else count(len(titles), "curve")
-            sentences.append(f"Allowed for: {term.name}, which goes with {named}.")
+            sentences.append(f"The comparison allows for {_in_words(term.name)}, which is related to {named}.")
     return sentences
 
 

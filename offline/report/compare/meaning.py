@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from devices.files.tables.cells import key
 from estimators.arrays import Array
 from estimators.body.channels import PLANES
 from offline.analyses.compare.comparison import Results
@@ -36,9 +37,11 @@ def kind_of(outcome: Outcome, pair: Pair, change: Change, results: Results) -> l
         notes.append(f"An offset of {number(abs(test.offset))}° is part of it, more than {_zeros(pair, results)}.")
     elif test.shape is not None:
         if abs(test.offset) >= _LEAST_OFFSET_DEG:
-            notes.append(f"This leaves out an offset of {number(test.offset, signed=True)}° between the calibrations.")
+            between = "the legs' zeros" if _of_legs(results) else "the calibrations"
+            notes.append(f"This leaves out an offset of {number(test.offset, signed=True)}° between {between}.")
         if change.size < BETWEEN_VISITS_DEG:
-            notes.append("A new calibration can also change a curve's shape by this little.")
+            cause = "The sensors' placement on each leg" if _of_legs(results) else "A new calibration"
+            notes.append(f"{cause} can also change a curve's shape by this little.")
     elif _is_small_offset(difference) and unit_of(outcome.part.name) == "°" and calibrations_unknown(results.layout):
         notes.append(
             "If markers or sensors were put on again in between, this is no evidence of a change of gait: it is "
@@ -71,8 +74,9 @@ def offsets(results: Results) -> list[str]:
     if not explained or abs(explained[0][1].test.offset) < _LEAST_OFFSET_DEG:
         return []
     each, pair = explained[0]
+    zeros = "The legs' zeros" if _of_legs(results) else "The calibrations"
     return [
-        f"The calibrations differ, and can explain constant offsets such as the {number(abs(pair.test.offset))}° in "
+        f"{zeros} differ, and can explain constant offsets such as the {number(abs(pair.test.offset))}° in "
         f"{lower(each.part.title)}. These are not counted as changes of gait."
     ]
 
@@ -162,6 +166,11 @@ def within_margin(results: Results) -> list[str]:
     return [" ".join(sentences)]
 
 
+def _of_legs(results: Results) -> bool:
+    """Whether one leg is set against the other, so that two zeros come from a single calibration."""
+    return [key(factor.name) for factor in results.layout.factors] == ["side"]
+
+
 def _some(names: list[str]) -> str:
     return listing(names) if len(names) <= _NAMED else count(len(names), "curve")
 
@@ -191,7 +200,8 @@ def _explained(results: Results) -> list[tuple[Outcome, Pair]]:
 def _zeros(pair: Pair, results: Results) -> str:
     if pair.test.zero_sd >= UNKNOWN_SD_DEG / 2:
         return "what two calibrations of IMUs can give, whose zeros are not known"
-    return f"what two calibrations can explain (±{number(pair.test.offset_band(results.strictest).reach[0])}°)"
+    zeros = "the legs' zeros" if _of_legs(results) else "two calibrations"
+    return f"what {zeros} can explain (±{number(pair.test.offset_band(results.strictest).reach[0])}°)"
 
 
 def _differing_joints(results: Results) -> list[JointResult]:

@@ -85,6 +85,11 @@ def _numbers(results: Results, outcomes: list[Outcome]) -> list[Block]:
         f"The {what} {level(results.options.alpha)} confidence interval: the later condition less the earlier. "
         f"Adjusted p allows for {_family(results)}."
     )
+    if any(each.test.shape is not None for each in outcomes):
+        caption += (
+            " Differences include the offset, and intervals the error of the zeros. So an interval may hold 0 although"
+            " the curve's shape differs."
+        )
     if any(each.realigned for each in outcomes):
         caption += " The intervals of realigned angles make no allowance for the fit, and so are too narrow."
     return [Table(header, [[row.get(column, "") for column in header] for row in rows], caption, marked)]

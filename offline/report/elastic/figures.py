@@ -17,7 +17,7 @@ from offline.analyses.elastic.traits import categories, spelling
 from offline.curves.words import channel_name, unit_of
 from offline.elastic.penalty import Sweep
 from offline.elastic.warps import delays
-from offline.report.figures import COLOURS, GREY, cycle_axes, legend, lines, panels, style, warp_axes
+from offline.report.figures import COLOURS, GREY, LEG_COLOURS, cycle_axes, legend, lines, panels, style, warp_axes
 
 _ATYPICAL = 5
 _BLANK = (0.75, 0.75, 0.75, 1.0)
@@ -49,7 +49,7 @@ class Colouring:
         known = np.isfinite(self.values)
         colours = np.tile(_BLANK, (len(known), 1))
         if self._has_legend:
-            colours[known] = to_rgba_array(COLOURS)[self.values[known].astype(int)]
+            colours[known] = to_rgba_array(self._palette)[self.values[known].astype(int)]
         else:
             colours[known] = self._scale().to_rgba(self.values[known])
         return colours
@@ -57,7 +57,7 @@ class Colouring:
     def explain(self, figure: Figure) -> None:
         """Add the legend or colour bar, above the panels."""
         if self._has_legend:
-            pairs = zip(self.words, COLOURS, strict=False)
+            pairs = zip(self.words, self._palette, strict=False)
             legend(figure, [(Line2D([], [], color=colour), f"{self.name} {word}") for word, colour in pairs])
             return
         inch = 1 / figure.get_figheight()
@@ -66,6 +66,11 @@ class Colouring:
         figure.text(0.61, 1 - 0.1 * inch, self.name[:40], ha="right", va="center")
         if self.words:
             bar.set_ticks([])
+
+    @property
+    def _palette(self) -> tuple[str, ...]:
+        """The legs keep the colours that they have in a visit's report."""
+        return tuple(LEG_COLOURS[word] for word in self.words) if set(self.words) <= set(LEG_COLOURS) else COLOURS
 
     @property
     def _has_legend(self) -> bool:

@@ -24,9 +24,11 @@ def findings(review: Review) -> list[str]:
 
 
 def stride_name(review: Review, stride: Stride) -> str:
-    """Such as "left stride 41 (uphill, 44.6 s)"."""
-    time = "" if stride.start is None else f"{stride.start:.1f} s"
-    where = ", ".join(filter(None, [review.walk.places[stride], time]))
+    """Such as "left stride 41 (uphill, 44.6 s)". Where each pass has a clock of its own, a time would name several."""
+    places = review.walk.places
+    starts = [each.start or 0.0 for each in review.walk.leg(stride.side) if places[each] == places[stride]]
+    time = "" if stride.start is None or starts != sorted(starts) else f"{stride.start:.1f} s"
+    where = ", ".join(filter(None, [places[stride], time]))
     return f"{leg_name(stride.side)} stride {stride.index}".lstrip() + (f" ({where})" if where else "")
 
 

@@ -35,7 +35,7 @@ def findings(plan: Plan) -> list[str]:
     if plan.design.consecutive and plan.pilot_size < _SHOWS_DRIFT:
         sentences.append(
             f"A pilot of {count(plan.pilot_size, 'stride')} cannot show a slow drift, as from warming up or tiring. "
-            f"With one, the study may need several times as many. Record a pilot of {_SHOWS_DRIFT} strides a leg."
+            f"With a drift, the study may need several times as many. Record a pilot of {_SHOWS_DRIFT} strides a leg."
         )
     if others := len(plan.channels) - len(planned):
         sentences.append(
@@ -43,7 +43,7 @@ def findings(plan: Plan) -> list[str]:
         )
     if angles and not plan.design.by_subject:
         limit = (
-            "a change must also exceed what tilted axes explain, which may take more."
+            "it may take more, since markers or sensors that are put on again also change a curve's shape a little."
             if plan.interval
             else f"no number of {plan.design.unit}s tells a constant change from an error of the zero."
         )

@@ -18,10 +18,9 @@ from offline.analyses.norms.normal import GPS
 from offline.analyses.visit.assessment import Assessment
 from offline.analyses.visit.measures import Measure
 from offline.curves.clinical import GRID, PROFILE
-from offline.report.figures import COLOURS, GREY
+from offline.report.figures import GREY, LEG_COLOURS
 from offline.report.visit.names import ANGLES, Angle
 
-LEG_COLOURS = {"l": "#c8371e", "r": COLOURS[0]}  # red and blue, as most gait labs have them
 BANDS = ((2, "#e9ecef"), (1, "#d0d6dc"))  # SDs, and their greys
 _PLANES = ("Sagittal", "Frontal", "Transverse")
 _MOST_STRIDES = 40  # drawn behind a leg's mean

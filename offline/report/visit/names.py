@@ -86,7 +86,7 @@ KINETICS = {
     "knee_moment_frontal": Angle("Knee abductor moment", "Add", "Abd", (-0.5, 1)),
     "knee_power": Angle("Knee power", "Abs", "Gen", (-2.5, 2)),
     "ankle_moment_sagittal": Angle("Ankle plantarflexor moment", "Dors", "Plant", (-0.5, 2)),
-    "ankle_moment_frontal": Angle("Ankle abductor moment", "Add", "Abd", (-0.5, 0.5)),
+    "ankle_moment_frontal": Angle("Ankle evertor moment", "Inv", "Ever", (-0.5, 0.5)),
     "ankle_power": Angle("Ankle power", "Abs", "Gen", (-2, 5)),
 }
 MEASURES = {

@@ -11,7 +11,7 @@ from offline.analyses.norms.verdict import GROSS_DEG
 from offline.analyses.visit.assessment import BORDERLINE_SDS, SHORTEST_PERCENT, SMALLEST_DEG, Assessment
 from offline.curves.checks import unit_warnings
 from offline.curves.clinical import PEAKS, PROFILE, STRIDE_MEASURES
-from offline.curves.words import channel_name, count, listing
+from offline.curves.words import SENSOR_WORDS, channel_name, count, listing
 from offline.report.visit.names import ANGLES, MEASURES
 from offline.trials.visit import Visit
 
@@ -21,7 +21,6 @@ _OTHER_SPEED = 0.3  # share of the reference's speed, at which healthy curves ha
 _FLIGHT_STANCE_PERCENT = 50  # with a shorter stance both feet leave the ground
 DOUBTED_MASS = "The mass does not fit the forces, so moments and powers may be out of scale, and are not judged."
 _CHANNEL = re.compile(r"\b[a-z]+_[lr]_(flexion|adduction|rotation|progression)\b(?!\.\w)")
-_SENSORS = {"markers": "markers", "imu": "IMUs", "fused": "markers and IMUs"}
 
 
 def cautions(visit: Visit, found: Assessment) -> list[str]:
@@ -40,9 +39,10 @@ def cautions(visit: Visit, found: Assessment) -> list[str]:
 def overview(visit: Visit, found: Assessment) -> str:
     """What was measured, in a line."""
     left, right = (found.legs[side].strides if side in found.legs else 0 for side in SIDES)
-    used = sum(len(each.table) > 0 for each in visit.passes)
-    passes = f"{used} of {len(visit.passes)} passes" if used < len(visit.passes) else f"{used} pass{'es' * (used > 1)}"
-    how = f", measured with {_SENSORS[found.sensors]}" if found.sensors in _SENSORS else ""
+    used = sum(each.walks for each in visit.passes if len(each.table))
+    given = sum(each.walks for each in visit.passes)
+    passes = f"{used} of {given} passes" if used < given else f"{used} pass{'es' * (used > 1)}"
+    how = f", measured with {SENSOR_WORDS[found.sensors]}" if found.sensors in SENSOR_WORDS else ""
     when = f" on {visit.date:%d %B %Y}" if visit.date else ""
     left_out = sum(sum(each.left_out.values()) for each in visit.passes)
     return (
@@ -61,10 +61,16 @@ def reference(found: Assessment) -> str:
 
 def methods(found: Assessment) -> list[str]:
     """Paragraphs for the last page."""
+    windows = [
+        f"{MEASURES[name].title.lower().removeprefix('peak ')} {start} to {end} %"
+        for name, (_, _, (start, end)) in PEAKS.items()
+        if name in found.measures
+    ]
+    peaks = f" Each peak is sought in a part of the cycle: {listing(windows)}." if windows else ""
     return [
         "Curves run from one foot strike to the next. The grey bands are the reference's mean ± 1 and ± 2 SD. A normal "
         "range holds 95 % of healthy people, allowing for the size of the reference. Pelvic obliquity and rotation are "
-        "positive when the side of the stride is up and forward. Moments are internal.",
+        f"positive when the side of the stride is up and forward. Moments are internal.{peaks}",
         f"A curve is named when a leg's mean is outside its normal range for {SHORTEST_PERCENT} % of the cycle and "
         f"{SMALLEST_DEG:g}° from the reference's mean, from which sizes are measured. It is borderline within "
         f"{BORDERLINE_SDS} SD. Most healthy people have some curve or measure outside. So a gait is called deviant "
@@ -81,8 +87,15 @@ def methods(found: Assessment) -> list[str]:
 
 def assumptions(found: Assessment) -> list[str]:
     """Why each curve that is marked "partly assumed" is so."""
-    whys = (why for (name, side), why in found.assumed.items() if name in ANGLES and side in found.legs)
-    return [_in_words(why) for why in dict.fromkeys(whys)]
+    curves: dict[str, list[str]] = {}
+    for (name, side), why in found.assumed.items():
+        if name in ANGLES and side in found.legs:
+            curves.setdefault(why, []).append(_assumed(found, name))
+    # Markers give whole sentences, and IMUs a phrase that needs its curves' names.
+    return [
+        _in_words(why) if why.endswith(".") else f"{listing(list(dict.fromkeys(names))).capitalize()}: {why}."
+        for why, names in curves.items()
+    ]
 
 
 def why_no_score(found: Assessment) -> str:
@@ -143,8 +156,8 @@ def _about_zeros(visit: Visit, found: Assessment) -> list[str]:
         texts.append(f"Partly assumed, so a deviation there can go unseen: {listing(assumed)}.")
     if (calibrations := len(set(visit.table.labels.get(CALIBRATION, ())) - {""})) > 1:
         texts.append(
-            f"The strides come from {calibrations} calibrations, whose zeros may differ. One standing trial "
-            "(--static) gives all passes of a visit the same."
+            f"The strides come from {calibrations} calibrations, whose zeros may differ. If they are of different "
+            "visits, report on each apart. If not, give all passes one standing trial (--static)."
         )
     return texts
 

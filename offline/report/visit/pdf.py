@@ -5,9 +5,9 @@ from pathlib import Path
 from offline.analyses.visit.assessment import Assessment
 from offline.analyses.visit.measures import Measure
 from offline.curves.clinical import PEAKS, STRIDE_MEASURES
-from offline.report.figures import GREY, style
+from offline.report.figures import GREY, LEG_COLOURS, style
 from offline.report.visit import notes
-from offline.report.visit.figures import LEG_COLOURS, draw_grid, draw_profile, draw_ranges
+from offline.report.visit.figures import draw_grid, draw_profile, draw_ranges
 from offline.report.visit.findings import findings
 from offline.report.visit.lettering import unprintable
 from offline.report.visit.names import ANGLES, KINETICS

@@ -14,7 +14,7 @@ from devices.walker.walk import Walk
 from devices.wire.inputs import Control
 from offline.analyses.visit.assessment import assess
 from offline.curves.loading import load_cycles
-from offline.report.visit import pdf
+from offline.report.visit import notes, pdf
 from offline.report.visit.page import visit_report
 from offline.report.visit.sheets import WIDTH_IN, Sheets
 from offline.trials.visit import gather_visit, write_strides
@@ -177,6 +177,13 @@ def test_a_crowded_pdf_loses_nothing_and_keeps_the_curves_on_page_two(sheets, tm
     assert all(
         0 <= text.get_position()[0] <= WIDTH_IN and text.get_position()[1] < 11 for f in sheets for text in f.texts
     )
+
+
+def test_each_assumption_names_its_curves():
+    sentence = "The pelvis has a waistband."
+    eased = dict.fromkeys(("knee_l_adduction", "knee_r_adduction", "knee_r_rotation"), "kept in range")
+    found = assess(strides(info=replace(MARKERS, assumed=eased | {"pelvis_tilt": sentence})), NORMAL)
+    assert set(notes.assumptions(found)) == {"Knee varus and right knee rotation: kept in range.", sentence}
 
 
 def test_a_reports_folder_keeps_its_strides_but_not_over_those_of_another_command(tmp_path, caplog):

@@ -11,7 +11,7 @@ from offline.report.compare.findings import findings
 from offline.stats.correlation import shared_correlations
 from offline.stats.so3 import rotations as so3
 from tests.offline.analyses.tables import SWING, labelled, people, strides, walk
-from tests.support.statistics.curves import autoregression
+from tests.support.statistics.curves import GRID, autoregression, bump
 from tests.support.statistics.studies import changed, claims, decided
 
 KNEE_R = ("knee_r_flexion", "knee_r_adduction", "knee_r_rotation")
@@ -25,8 +25,8 @@ def sizes(results):
     return [len(cell) for cell in results.channels[0].sample.cells]
 
 
-def calibrated(table, name, sd):
-    info = CalibrationInfo(zero_sd_deg=dict.fromkeys(table.channels, sd))
+def calibrated(table, name, sd, sensors=""):
+    info = CalibrationInfo(sensors, zero_sd_deg=dict.fromkeys(table.channels, sd))
     return replace(labelled(table, calibration=name), calibrations={name: info})
 
 
@@ -41,6 +41,21 @@ def numbered_afresh():
         own = people(seed, range(10, 18), change, group="b", visit=visit)
         cells.append(replace(own, labels=own.labels | {"subject": cells[0].labels["subject"]}))
     return join_cycles(cells)
+
+
+@pytest.mark.parametrize("sensors", ["markers", "imu"])
+def test_a_visit_with_other_sensors_is_warned_of(sensors):
+    results = decided(calibrated(strides(0), "1", 2, "markers"), calibrated(strides(1), "2", 2, sensors))
+    said = [text.partition(".")[0] for text in results.design.warnings if "sensors" in text]
+    assert said == ["The sensors differ: markers in A and IMUs in B"] * (sensors == "imu")
+
+
+def test_an_interval_and_a_peak_stand_with_their_own_stretch():
+    change = 5.0 * (GRID < 50) - 12 * bump(80, 4)
+    broad, narrow, peak = findings(decided(strides(0), strides(1, change=change)))[0].split(". ")[:3]
+    assert "higher" in broad and "interval" in broad and "lower" not in broad
+    assert narrow.startswith("It is also") and "lower" in narrow
+    assert peak.startswith("The largest difference is at 80 %") and "lower" in peak
 
 
 def test_cross_talk_between_calibrations_is_no_change_of_gait():
