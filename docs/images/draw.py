@@ -14,6 +14,7 @@ from docs.images.screenshots import SCRATCH, comparison, live_page, report, tube
 
 HERE = Path(__file__).parent
 COLOURS = 256  # in a file's palette, which keeps it small
+REFINING = 3  # of the palette towards the commonest colours, without which the pale greys turn pink
 
 PICTURES: dict[str, Callable[[], Image.Image]] = {
     "markers": markers,
@@ -28,5 +29,5 @@ PICTURES: dict[str, Callable[[], Image.Image]] = {
 if __name__ == "__main__":
     with SCRATCH:
         for name in sys.argv[1:] or PICTURES:
-            picture = PICTURES[name]().convert("RGB").quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
+            picture = PICTURES[name]().convert("RGB").quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=REFINING)
             picture.save(HERE / f"{name}.png", optimize=True)
