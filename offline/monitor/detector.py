@@ -65,6 +65,10 @@ class Leg:
         self.baseline: Baseline | None = None
         self.level = 0.0
 
+    def held(self) -> list[Stride]:
+        """All strides that still count. In a long walk, the baseline's are no longer among the recent ones."""
+        return [*(self.baseline.strides if self.baseline else ()), *self.recent]
+
 
 class ChangeDetector:
     """Takes strides in time order. After its one alarm it keeps `change` until a new baseline is set."""
@@ -80,6 +84,9 @@ class ChangeDetector:
         leg = self.legs.get(stride.side)
         if leg is None or leg.recent[-1].channels != stride.channels:
             leg = self.legs[stride.side] = Leg()
+        return self._take(leg, stride)
+
+    def _take(self, leg: Leg, stride: Stride) -> Change | None:
         baseline = leg.baseline
         if baseline is None:
             leg.recent.append(stride)
@@ -140,7 +147,7 @@ class ChangeDetector:
         """Go on as if these strides had never come: they leave the baseline, and the later ones are judged again."""
         changed = strides ^ self.rejected
         self.rejected = strides
-        if not any((each.side, each.start, each.end) in changed for leg in self.legs.values() for each in leg.recent):
+        if not any((each.side, each.start, each.end) in changed for leg in self.legs.values() for each in leg.held()):
             return
         self.change = None
         for leg in self.legs.values():
@@ -148,11 +155,10 @@ class ChangeDetector:
                 newest = leg.baseline.strides[-1]
                 later = list(takewhile(partial(is_not, newest), reversed(leg.recent)))
                 self._start_from(leg, self.kept(leg.baseline.strides))
-                if leg.baseline:
-                    for _ in later:
-                        leg.recent.pop()
-                    for stride in reversed(later):
-                        self._watch(leg, leg.baseline, stride)
+                for _ in later:
+                    leg.recent.pop()
+                for stride in reversed(later):
+                    self._take(leg, stride)
 
     def _start_from(self, leg: Leg, strides: list[Stride]) -> None:
         leg.baseline = Baseline(strides, self.settings) if len(strides) >= FEWEST_CHOSEN_STRIDES else None

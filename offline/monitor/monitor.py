@@ -69,10 +69,13 @@ class Monitor:
         self.detector.set_baseline(self.settings.baseline_strides if strides is None else strides)
         self._follow_baselines()
 
-    def reject(self, strides: frozenset[StrideKey]) -> None:
-        """Go on as if these strides, and no others, had never come."""
+    def reject(self, strides: frozenset[StrideKey]) -> dict[str, Any] | None:
+        """Go on as if these strides, and no others, had never come. Gives the `change` event if that raises it."""
+        earlier = self.detector.change
         self.detector.reject(strides)
         self._follow_baselines()
+        change = self.detector.change
+        return change.as_dict() if change and not earlier else None
 
     def status(self) -> dict[str, Any]:
         """`phase` is "collecting", "watching", "changed" or "no_angles". `strides` counts those held for a baseline."""

@@ -1,12 +1,14 @@
 """One stride against prediction regions: those of the person's own baseline, or of a norms file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from estimators.arrays import Array
+from estimators.errors import GaitstreamError
 from offline.monitor.detector import Baseline
 from offline.monitor.strides import GRID, Stride, curves_of
 from offline.stats.ranges import runs
@@ -80,22 +82,27 @@ class BaselineFit:
     def __init__(self, baseline: Baseline) -> None:
         self.baseline = baseline
         self._regions: dict[str, Region] = {}
+        self._unfitted = list(baseline.channels)
         self._rng = np.random.default_rng(0)
 
     def advance(self) -> bool:
         """Fit the next channel's region. False if none was left."""
-        done = len(self._regions)
-        if done == len(self.baseline.channels):
+        if not self._unfitted:
             return False
-        name = self.baseline.channels[done]
+        name = self._unfitted[0]
         curves = curves_of(self.baseline.strides, (name,))[:, 0]
         draws = max(_FEWEST_DRAWS, RESAMPLED_STRIDES // len(curves))
-        self._regions[name] = fit_region(curves, GRID, harmonics=BASELINE_HARMONICS, draws=draws, rng=self._rng)
+        with suppress(GaitstreamError):  # Curves of one shape have no region. The channel is watched, but not scored.
+            self._regions[name] = fit_region(curves, GRID, harmonics=BASELINE_HARMONICS, draws=draws, rng=self._rng)
+        del self._unfitted[0]
         return True
 
     @cached_property
-    def reference(self) -> Reference:
+    def reference(self) -> Reference | None:
+        """None if no channel has a region."""
         while self.advance():
             pass
-        curves = curves_of(self.baseline.strides, self.baseline.channels)
+        if not self._regions:
+            return None
+        curves = curves_of(self.baseline.strides, tuple(self._regions))
         return Reference("baseline", self._regions, curves.mean(axis=0), curves.std(axis=0, ddof=1))

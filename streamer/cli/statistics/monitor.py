@@ -70,7 +70,7 @@ def command(
     )
     result = review(walk, settings)
     for warning in result.warnings:
-        log.warning("%s", warning)
+        log.warning("Warning: %s", warning)
     lines = findings(result)
     report = None
     if out:

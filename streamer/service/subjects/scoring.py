@@ -39,9 +39,9 @@ class Scoring:
         """Take the last strides as the baseline. `then` is given the reason if that cannot be done."""
         self._executor.submit(lambda: self._attempt(lambda: self._monitor.set_baseline(strides))[1], then)
 
-    def reject(self, strides: frozenset[StrideKey]) -> None:
-        """Keep these strides, and only these, out of any baseline."""
-        self._executor.submit(lambda: self._attempt(lambda: self._monitor.reject(strides)))
+    def reject(self, strides: frozenset[StrideKey], then: Callable[[dict[str, Any] | None], None]) -> None:
+        """Keep these strides, and only these, out of any baseline. `then` is given any change that this reveals."""
+        self._executor.submit(lambda: self._attempt(lambda: self._monitor.reject(strides))[0], then)
 
     def reset(self) -> None:
         """Forget the baseline."""

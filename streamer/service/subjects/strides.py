@@ -41,14 +41,14 @@ class Strides:
         self.congested = self._unscored > _MOST_UNSCORED
         its_pass = self.passes.add(cycle, cycle.trial)
         if not its_pass.keep:
-            self.scoring.reject(self.passes.rejected())
+            self.scoring.reject(self.passes.rejected(), self._announce)
         self.scoring.score(cycle, partial(self._publish, cycle, {"trial": cycle.trial, "pass": its_pass.number}))
 
     def mark_pass(self, control: Control, then: Callable[[], None]) -> None:
         """Keep, reject or annotate a pass, and call `then` once the monitor has followed."""
         if marked := self.passes.numbered(control.number):
             self._publisher.record("pass", marked.mark(control.keep, control.note))
-            self.scoring.reject(self.passes.rejected())
+            self.scoring.reject(self.passes.rejected(), self._announce)
             self.scoring.when_done(then)
         else:
             self._notify("warning", "pass", f"There is no pass {control.number}.")
@@ -74,6 +74,9 @@ class Strides:
         score, change = verdict
         self._publisher.publish("cycle", cycle_map(cycle) | place | {"score": score})
         self._totals.counts["strides"] += 1
-        if change:
+        self._announce(change)
+
+    def _announce(self, change: dict[str, Any] | None) -> None:
+        if change and not self._closed:
             self._publisher.publish("event", change)
             self._notify("warning", "change", change["text"])

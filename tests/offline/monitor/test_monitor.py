@@ -9,7 +9,7 @@ from estimators.errors import GaitstreamError
 from offline.analyses.norms.file import Norms, write_norms
 from offline.curves.passes import key_of
 from offline.monitor.monitor import Monitor, load_norms
-from offline.monitor.strides import GRID
+from offline.monitor.strides import GRID, Stride
 from offline.stats.regions.prediction import fit_region
 from tests.support.statistics.walks import SWING, SWING_PEAK, cycles, strides
 
@@ -109,8 +109,37 @@ def test_rejected_strides_leave_the_baseline_and_take_their_alarm_with_them():
     assert feed(monitor, walk)[1]
     monitor.reject(frozenset(map(key_of, walk[:4] + walk[60:])))
     assert monitor.status()["phase"] == "watching" and monitor.status()["legs"]["l"]["baseline"] == 28
+    event = monitor.reject(frozenset(map(key_of, walk[:4])))
+    assert event == monitor.status()["change"] and event["channel"] == "knee_l_flexion"
+    assert monitor.reject(frozenset(map(key_of, walk[:2]))) is None  # The alarm stands, and was given.
+
+
+def test_a_rejected_baseline_gives_way_to_the_next_strides_and_not_to_the_changed_ones():
+    walk = cycles(7, 45, [(25, "knee_l_flexion", 10.0)])
+    monitor = Monitor(MonitorSettings(baseline_strides=10))
+    feed(monitor, walk[:-2])
+    monitor.reject(frozenset(map(key_of, walk[:20])))
+    feed(monitor, walk[-2:])
+    assert monitor.status()["phase"] == "changed" and monitor.status()["legs"]["l"]["baseline"] == 10
+
+
+def test_strides_leave_the_baseline_however_long_ago_they_were():
+    walk = cycles(7, 215)
+    monitor = Monitor(MonitorSettings(baseline_strides=10))
+    for cycle in walk[::2]:
+        monitor.detector.add(Stride.from_cycle(cycle))
     monitor.reject(frozenset(map(key_of, walk[:4])))
-    assert monitor.status()["change"]["channel"] == "knee_l_flexion"
+    assert monitor.status()["legs"][walk[0].side]["baseline"] == 8
+
+
+@pytest.mark.parametrize("shifted", [1, 12])
+def test_channels_that_vary_only_by_an_offset_are_watched_but_not_scored(shifted):
+    walk = cycles(7, 45, [(35, "knee_l_flexion", 10.0)])
+    for cycle in walk:
+        cycle.angles[:, -shifted:] = cycle.angles[:, -shifted:].mean(axis=0)
+    scores, events = feed(Monitor(), walk)
+    assert len(scores[-1]["channels"] if scores[-1] else ()) == 12 - shifted
+    assert [event["channel"] for event in events] == ["knee_l_flexion"]
 
 
 def test_channels_that_are_not_measured_are_passed_over():

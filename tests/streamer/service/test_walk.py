@@ -123,6 +123,17 @@ def test_trials_a_baseline_and_a_change(tmp_path):
     assert ("right knee" in change["text"].lower(), change["t"] > 20, "change" in codes(status)) == (True, True, True)
 
 
+def test_a_change_in_a_pass_that_is_kept_after_all_raises_the_alarm():
+    frames = list(Cameras(Walk(32, change=GaitChange(at=16)), rate_hz=50).frames())
+    with serving() as client:
+        client.send("ann", *frames[:750], Control("set_baseline"), Control("start_trial", "next"), *frames[750:900])
+        client.send("ann", Control("mark_pass", number=2, keep=False), *frames[900:])
+        client.send("ann", Control("mark_pass", number=2, keep=True))
+        status = client.end("ann")
+    assert [event for event in client.of("ann", "event") if event["kind"] == "change"] and "change" in codes(status)
+    assert not any(cycle["score"]["evidence"] for cycle in client.of("ann", "cycle") if cycle["score"])
+
+
 def test_runs_of_one_name_follow_each_other_in_files_of_their_own(tmp_path):
     with serving(record=tmp_path) as client:
         client.send("ann", *walk()[:350], Control("end"), *walk(seed=1)[:340], Control("end"))
