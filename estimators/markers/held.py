@@ -83,7 +83,7 @@ class FrameTimer:
         if fault is None:
             return timed, None
         if timed is not None:
-            timed.distrust = (Distrust("clock"),)
+            timed.distrust = (Distrust("clock", since=clock.astray_since),)
         if (
             known
             or fault is ClockFault.SETTLING

@@ -55,13 +55,15 @@ def is_one_period(step: float, period: float) -> bool:
 class FrameClock:
     """After `place`, `taken` is the frame's time on the sender's clock, and `fault` says what is wrong with that clock.
 
-    `step` is the true time since the last frame, also across a jump, and infinite where nothing tells. All in seconds.
+    `step` is the true time since the last frame, also across a jump, and infinite where nothing tells. `astray_since`
+    is set while the stamps are off the line and not catching up, as after a change of frame rate. All in seconds.
     """
 
     def __init__(self) -> None:
         self.taken = -math.inf
         self.step = math.inf
         self.fault: ClockFault | None = None
+        self.astray_since: float | None = None
         self._stamp = -math.inf
         self._stamp_step = _USUAL_PERIOD_S
         self._seq: int | None = None
@@ -92,6 +94,8 @@ class FrameClock:
             self.step = stamp_step
         elif not self._place_uneven(stamp, stamp_step, seq, xyz):
             return False
+        if not self._outlier_s:
+            self.astray_since = None
         self._stamp = stamp
         self._stamp_step = stamp_step
         self._seq = seq
@@ -244,6 +248,7 @@ class FrameClock:
 
     def _judge_outlier(self, stamp: float, offset: float, limit: float, flows: bool) -> None:
         """The beat carries the time on, until the stamps come back to it or prove to have jumped."""
+        drifts = self._outlier_s > 0 and abs(offset) - abs(self._offset) > limit
         if not self._outlier_s:
             self._moved_on = flows
         if not self._outlier_s or abs(offset - self._offset) > limit:
@@ -264,8 +269,10 @@ class FrameClock:
                 self.step += offset
             self.taken = stamp
             self._outlier_s = 0.0
-        elif self._offset_s > _JUMP_AFTER_S / 3:
+        elif drifts or self._offset_s > _JUMP_AFTER_S / 3 or self.astray_since is not None:
             self.fault = ClockFault.SETTLING
+            if self.astray_since is None:  # A drift took as long again to reach the limit.
+                self.astray_since = self.taken - (2 if drifts else 1) * self._outlier_s
 
     def _start_again(self, stamp: float) -> None:
         self.taken = stamp

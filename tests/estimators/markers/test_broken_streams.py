@@ -133,6 +133,17 @@ def test_stamps_are_published_as_sent_and_strides_timed_by_the_beat():
     assert durations[1] == pytest.approx(durations[0], abs=0.004)  # the beat wanders by 2 ms itself
 
 
+@pytest.mark.parametrize("every", [2, 3])
+def test_no_stride_is_timed_by_the_old_beat_after_the_rate_has_dropped(every):
+    def slowed(frames, _, rng):
+        sent = frames[: (at := rng.integers(150, 300))] + frames[at::every]
+        stamped = [MarkerFrame(frame.t + rng.uniform(0, 0.008), frame.names, frame.xyz) for frame in sent]
+        return Disturbed(stamped, frames[at].t, np.inf)
+
+    costs = [stretch().cost(slowed, seed) for seed in range(6)]
+    assert all(cost.usable and not cost.wrong for cost in costs)
+
+
 def test_a_rate_that_is_truly_uneven_keeps_its_stamps():
     walk, _, static = walker()
     fine = Cameras(walk, rate_hz=1000).series()
