@@ -13,6 +13,7 @@ import numpy as np
 from estimators.arrays import Array
 from estimators.errors import GaitstreamError
 from estimators.frames import MarkerFrame, MarkerSeries
+from estimators.markers.frozen import FreezeWatch
 from estimators.markers.geometry import length
 from estimators.markers.labels.recognise import recognise
 from estimators.markers.visibility import count_visible, with_gaps
@@ -31,7 +32,7 @@ _MOVING_MARKERS = 0.15  # the share of markers that may go further; one foot has
 _LEAP = 0.3  # of the size: most markers cannot go so far from one frame to the next
 _FEWEST_SHARED = 4  # markers, for two frames to be compared
 
-_REPEAT_S = 10.0  # between notices that the stamps scatter
+_REPEAT_S = 10.0  # between notices that the stamps scatter, or that the markers freeze
 
 
 @dataclass(slots=True)
@@ -56,7 +57,8 @@ class FrameTimer:
         self.counts = {"frames": 0, "frames_out_of_order": 0}
         self.clock = FrameClock()
         self._fault: ClockFault | None = None
-        self._jitter_told = -math.inf
+        self._freeze = FreezeWatch()
+        self._jitter_told = self._freeze_told = -math.inf
 
     @property
     def waiting_for(self) -> str | None:
@@ -72,6 +74,7 @@ class FrameTimer:
             return None, None
         clock = self.clock
         xyz = np.array(frame.xyz, dtype=float, order="C")  # compiled code takes one kind of array
+        before, last = clock.last_points
         timed = None
         if clock.place(t, frame.seq, xyz):
             timed = TimedFrame(t, frame.seq, tuple(frame.names), xyz, clock.taken, clock.step, self.trial)
@@ -80,10 +83,12 @@ class FrameTimer:
         fault = clock.fault
         known = fault is self._fault
         self._fault = fault
+        if timed is not None and (frozen := self._freeze.doubt(before, last, xyz, timed.taken, timed.step)):
+            timed.distrust = (frozen,)
         if fault is None:
-            return timed, None
+            return timed, self._tell_frozen(t) if timed and timed.distrust else None
         if timed is not None:
-            timed.distrust = (Distrust("clock", since=clock.astray_since),)
+            timed.distrust += (Distrust("clock", since=clock.astray_since),)
         if (
             known
             or fault is ClockFault.SETTLING
@@ -93,6 +98,13 @@ class FrameTimer:
         if fault is ClockFault.UNSURE:
             self._jitter_told = t
         return timed, Notice(t, "warning", *_in_words(fault))
+
+    def _tell_frozen(self, t: float) -> Notice | None:
+        if 0 <= t - self._freeze_told < _REPEAT_S:
+            return None
+        self._freeze_told = t
+        text = "The markers froze: one frame came again and again. Those strides are left out. Check the cameras."
+        return Notice(t, "warning", "markers_frozen", text)
 
 
 def _in_words(fault: ClockFault) -> tuple[str, str]:

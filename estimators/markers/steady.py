@@ -1,4 +1,4 @@
-"""The short way for frames that are on time and have the labels of the last.
+"""The short way for frames that are on time, and have the labels of the last but not its very points.
 
 For these the engine and the clock only add up time, and so does the filter while they are FINE and no check is due.
 Each says for how long it has nothing else to do, the frames go straight to the compiled step until then, and the clock
@@ -6,6 +6,7 @@ and the filter catch up afterwards. No rule is decided here: a frame in any doub
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from itertools import groupby, islice, repeat
@@ -44,6 +45,16 @@ class Block:
         xyz = np.array([frame.xyz for frame in frames], dtype=float, order="C")
         return [float(frame.t) for frame in frames], xyz, [frame.seq for frame in frames]
 
+    def next_copy(self, first: int) -> int:
+        """The next frame from the `first` on that may have the points of the one before it, or the block's end."""
+        return self._copies[bisect_left(self._copies, first)]
+
+    @cached_property
+    def _copies(self) -> list[int]:
+        bits = self.stacked[1].view(np.int64)  # so that NaN equals NaN
+        same = (bits[1:] == bits[:-1]).all(axis=(1, 2))
+        return [0, *(np.flatnonzero(same) + 1).tolist(), len(bits)]
+
 
 def blocks_of(frames: Sequence[Frame]) -> Iterator[Block]:
     """The same frames, in order."""
@@ -81,9 +92,11 @@ class SteadyFrames:
         self._step = marker_filter.stepper.one
         self._layout = marker_filter.layout
         self._new_values = partial(np.empty, self._layout.size)
-        # The clock needs the last two frames' points. The two arrays take turns.
+        # The clock needs the last two frames' points. Three arrays take turns.
+        self._next = np.empty(self._shape)
         self._before = np.empty(self._shape)
         self._last = last.xyz.copy()
+        self._last_bytes = last.xyz.tobytes()
         # What the filter has yet to catch up on
         self._steps: list[float] = []
         self._watched: list[Array] = []
@@ -107,8 +120,12 @@ class SteadyFrames:
         quiet = t < self._until
         if not (quiet or self._may_filter) or getattr(frame.xyz, "shape", None) != self._shape:
             return None
-        xyz = self._before
+        xyz = self._next
         xyz[...] = frame.xyz
+        if (as_bytes := xyz.tobytes()) == self._last_bytes:
+            return None
+        self._last_bytes = as_bytes
+        self._next = self._before
         self._before = self._last
         self._last = xyz
         self._t = t
@@ -134,7 +151,7 @@ class SteadyFrames:
         if self._watching or self._until < self._t or block.names != self._names:
             return None
         stamps, xyz, numbers = block.stacked
-        steps = self._ordinary_steps(stamps[first:])
+        steps = self._ordinary_steps(stamps[first : block.next_copy(first)])
         if not steps:
             return None
         values = np.empty((len(steps), self._layout.size))
@@ -152,6 +169,7 @@ class SteadyFrames:
         self._steps += steps[:count]
         self._before[:] = xyz[taken][-2] if count > 1 else self._last
         self._last[:] = xyz[taken][-1]
+        self._last_bytes = self._last.tobytes()
         self._timer.counts["frames"] += count
         return Run(states, np.array(stamps[taken]), values[:count], [] if state.t < self._due else self._review(state))
 

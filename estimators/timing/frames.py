@@ -108,6 +108,11 @@ class FrameClock:
         """The step for which a stamp is taken as it is, and nothing more is done. Infinite if there is none."""
         return self._period if self._steady and self.fault is None else math.inf
 
+    @property
+    def last_points(self) -> tuple[Array | None, Array | None]:
+        """The `xyz` of the last two frames, the earlier first."""
+        return self._before, self._last
+
     def catch_up(self, stamp: float, step: float, seq: int | None, before: Array, last: Array) -> None:
         """Frames have come a `steady_period` apart. This is the latest, with the `xyz` of the last two."""
         self._stamp = self.taken = stamp

@@ -19,7 +19,7 @@ from offline.curves.passes import PassFinder
 # Warnings about a moment, whose strides are left out or are right, or about the service. All others travel.
 _PASSING = frozenset(
     {"bad_message", "baseline", "capture_failed", "change", "clock_jump", "diverged", "imu_loss", "imu_silent", "lost"}
-    | {"markers_rejected", "markers_relabelled", "overload", "pass", "trial"}
+    | {"markers_frozen", "markers_rejected", "markers_relabelled", "overload", "pass", "trial"}
 )
 _MOST_OF_A_KIND = 4  # different texts under one code; a long walk repeats a warning with new figures
 _ID_DIGITS = 8  # hexadecimal: two of a thousand calibrations share an id in one study of 10,000

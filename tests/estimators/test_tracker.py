@@ -93,6 +93,7 @@ def troubled_frames():
     series = hidden(series, slice(150, 170), ["LHEE", "LMT2", "LMT5"])
     series = swapped(series, slice(260, 280), "LLEK", "RLEK")
     series = hidden(series, slice(350, 390), series.names)
+    series = edited(series, slice(470, 478), series.names, lambda xyz: xyz[0])
     series = edited(series, slice(520, 521), ["RHEE"], lambda xyz: xyz + 0.2)
     series = hidden(series, slice(900, None), ["RLM", "RMM", "RHEE", "RMT2", "RMT5"])
     t = series.t.copy()

@@ -1,5 +1,6 @@
 """A stream that breaks costs the strides that it touches, and leaves no wrong one usable."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -142,6 +143,25 @@ def test_no_stride_is_timed_by_the_old_beat_after_the_rate_has_dropped(every):
 
     costs = [stretch().cost(slowed, seed) for seed in range(6)]
     assert all(cost.usable and not cost.wrong for cost in costs)
+
+
+@pytest.mark.parametrize("count", [8, 30, 100])
+def test_frames_that_freeze_are_a_gap(count):
+    def frozen(frames, _, at):
+        sent = [replace(frame, xyz=frames[at].xyz) if 0 < frame.seq - at <= count else frame for frame in frames]
+        return Disturbed(sent, frames[at].t, frames[at + count].t, {"markers_frozen", "diverged"}, "markers_frozen")
+
+    for at in range(196, 226, 5):  # around a strike, which a foot that stops dead would bring forward
+        cost = stretch().cost(lambda frames, skeleton, _, at=at: frozen(frames, skeleton, at), 0)
+        assert cost.usable and not cost.wrong and not cost.misnamed and cost.lost <= 1
+
+
+def test_simulated_standing_is_no_freeze():
+    series = Cameras(Walk(7, stand_s=2, stop_at=5), noise_m=0).series()
+    for standing in slice(0, 50), slice(650, None):
+        series = edited(series, standing, series.names, lambda xyz: xyz[0])
+    result = streamed(series.frames(), static=walker()[2])
+    assert len(result.states) == 700 and not any(state.distrust for state in result.states)
 
 
 def test_a_rate_that_is_truly_uneven_keeps_its_stamps():

@@ -6,7 +6,7 @@ from estimators.outputs import Cycle, Notice
 from tests.support.markers.runs import recorded, run
 
 ALARMS = {"diverged", "lost", "markers_rejected", "markers_relabelled", "poor_fit", "calibration_misfit", "implausible"}
-ALARMS |= {"clock_jump", "clock_stuck", "clock_jitter"}
+ALARMS |= {"clock_jump", "clock_stuck", "clock_jitter", "markers_frozen"}
 BADLY_FILLED = "2014030_C4_03"  # its R_FME is up to 7 cm astray for half a second, which turns the hip by 8°
 # The trials, their standing trial, and how many strides the first release kept of them.
 SETS = [
