@@ -135,7 +135,7 @@ def _of_person(scored: Scored, judged: list[Judged]) -> list[str]:
 def _sentence(scored: Scored, judged: Judged) -> str:
     curve = judged.curve
     departure = judged.departure
-    assert curve.region is not None
+    assert curve.region is not None and curve.score is not None
     title = part_of(curve).title
     unit = unit_of(curve.channel)
     difference = departure.difference
@@ -154,7 +154,9 @@ def _sentence(scored: Scored, judged: Judged) -> str:
     size = f"{number(departure.size)}{unit}"
     if not beyond[peak]:
         where = scored.phases.span(CYCLE[peak], CYCLE[peak])
-        return f"{title} has an unusual shape, and is up to {size} {side} the normal mean {where}.{doubt}"
+        by_offset = curve.score.inside and curve.score.offset_percentile > curve.score.shape_percentile
+        unusual = "offset" if by_offset else "shape"
+        return f"{title} has an unusual {unusual}, and is up to {size} {side} the normal mean {where}.{doubt}"
     first, last = next(run for run in runs(beyond) if run[0] <= peak <= run[1])
     where = scored.phases.span(CYCLE[first], CYCLE[last])
     return f"{title} is {side} the normal range {where}: up to {size} from the mean.{doubt}"

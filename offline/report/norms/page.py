@@ -152,7 +152,7 @@ def _of_person(scored: Scored) -> Table:
                 f"{sum(not each.inside for each in alike)} of {len(alike)}",
             ]
         )
-    header = ["Curve", "Shape percentile", "Shape outside at", "Offset", "Offset percentile", "Cycles outside"]
+    header = ["Curve", "Shape percentile", "Shape outside at", "Offset", "Offset percentile", "Shapes outside"]
     caption = "Of the most typical cycle. A percentile is the share of the reference that is nearer to its mean."
     marked = [
         row for row, (_, score) in enumerate(typical) if not score.inside or score.offset_percentile > COVERAGE_PERCENT

@@ -56,6 +56,16 @@ def many_curves(rng, n, channels=24):
     return CycleTable({"subject": tuple(map(str, range(n)))}, names, GRID, values)
 
 
+def test_a_usual_shape_with_an_unusual_offset_is_not_called_an_unusual_shape():
+    rng = np.random.default_rng(0)
+    wave = np.sin(2 * np.pi * GRID / 100)
+    shapes = smooth_noise(rng, 40) + rng.normal(0, 6, (40, 1)) * wave
+    values = KNEE[:, 0] + shapes - shapes.mean(axis=1, keepdims=True) + rng.normal(0, 1, (40, 1))
+    group = CycleTable({"subject": tuple(map(str, range(40)))}, ("knee_flexion",), GRID, values[..., None])
+    found = summary(score_cycles(build_norms({"group": group}).norms, one_curve(values.mean(axis=0) + 4 + 4 * wave)))
+    assert found["curves"][0]["inside"] and "has an unusual offset" in found["finding"]
+
+
 def test_a_crouch_leads_a_smaller_quirk_and_is_drawn_where_it_is():
     rng = np.random.default_rng(0)
     norms = build_norms({"group": many_curves(rng, 30, 4)}).norms
