@@ -20,6 +20,8 @@ PUBLIC = ("estimators", "devices", "offline")
 def literal(value):
     if isinstance(value, enum.Enum):
         value = value.value
+    if isinstance(value, Path):  # Its class differs between systems.
+        return f"Path({value.as_posix()!r})"
     if isinstance(value, float):
         return f"{value:.12g}"
     return repr(list(value) if isinstance(value, tuple) else value)
